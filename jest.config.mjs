@@ -1,0 +1,19 @@
+import { swcOptions } from './tools/swc-options.mjs';
+
+export default {
+  roots: ['<rootDir>/packages', '<rootDir>/apps', '<rootDir>/tools'],
+  testMatch: ['**/test/**/*.spec.ts'],
+  modulePathIgnorePatterns: ['/dist/'],
+  extensionsToTreatAsEsm: ['.ts'],
+  transform: { '\\.ts$': ['@swc/jest', swcOptions] },
+  // Tests run against the source, so they need no build.
+  moduleNameMapper: {
+    '^@nest-beans/([\\w-]+)/(internal)$': '<rootDir>/packages/$1/src/$2.ts',
+    '^@nest-beans/([\\w-]+)$': '<rootDir>/packages/$1/src/index.ts',
+    '^@test-support$': '<rootDir>/tools/test-support/index.ts',
+    '^(\\.{1,2}/.*)\\.js$': '$1',
+  },
+  testTimeout: 30_000,
+  maxWorkers: 2,
+  workerIdleMemoryLimit: '1500MB',
+};

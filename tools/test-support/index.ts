@@ -1,0 +1,5 @@
+export { bootApplication, closeAfterEach, type TestApplication } from './application.js';
+export { describeEachDatabase, describeOn, type Engine, type TestDatabase } from './databases.js';
+export { startProcess, type TestProcess } from './processes.js';
+export { describeWith } from './requirements.js';
+export { barrier, eventually, freePort, gate, rejection, sleep } from './timing.js';
