@@ -1,0 +1,54 @@
+import type { ColumnModel } from '../schema.js';
+import { quotedWith, singlePrecision, standardLike, type Dialect } from './dialect.js';
+
+const TYPES = {
+  integer: 'bigint',
+  decimal: 'numeric',
+  float: 'float8',
+  string: 'text',
+  boolean: 'boolean',
+};
+
+/** Not `char(n)`, which ignores trailing spaces, nor `citext`, which ignores case. */
+function isPlainText({ type, databaseType = 'text' }: ColumnModel): boolean {
+  return type === 'string' && ['text', 'varchar', 'character varying'].includes(databaseType);
+}
+
+/** PostgreSQL, through pg. */
+export const postgres: Dialect = {
+  quote: quotedWith('"'),
+  placeholder: (position) => `$${position}`,
+  cast: (sql, type) => `${sql}::${TYPES[type]}`,
+  spellings: (value, { databaseType }) => [
+    databaseType === 'real' || databaseType === 'float4' ? singlePrecision(value) : value,
+  ],
+
+  text: (sql, column) => (isPlainText(column) ? sql : `${sql}::text`),
+  exact: (sql) => `${sql} COLLATE "C"`,
+  equality(column) {
+    if (isPlainText(column)) return 'native';
+    // Any other type, `inet` for one, may refuse a string that it cannot parse.
+    return ['char', 'character', 'citext'].includes(column.databaseType!) ? 'both' : 'exact';
+  },
+  instant: (sql) => sql,
+
+  concat: (parts) => `(${parts.join(' || ')})`,
+  length: (sql) => `length(${sql})::bigint`,
+  position: (needle, text) => `strpos(${text}, ${needle})::bigint`,
+  // GREATEST and LEAST would skip a null.
+  clamp: (sql, low, high) => `int8smaller(int8larger(${sql}, ${low}), ${high})::integer`,
+  sqrt: (sql) => `sqrt(CASE WHEN ${sql} >= 0 THEN ${sql} END)`,
+  integerDivision: '/',
+  wideInteger: (sql) => sql,
+
+  ...standardLike,
+
+  direction(descending, nullable) {
+    if (!nullable) return descending ? 'DESC' : 'ASC';
+    return descending ? 'DESC NULLS LAST' : 'ASC NULLS FIRST';
+  },
+  noLimit: 'ALL',
+  looseDistinct: false,
+  lock: (alias) => `FOR UPDATE OF ${alias}`,
+  locksOuterJoins: false,
+};
