@@ -10,6 +10,8 @@ import { pageOf } from './paging.js';
 import { expectation, isInteger, storedValue, toInstant, type ValueType } from './stored-values.js';
 
 const MAX_LIST = 10_000;
+/** More than any statement can bind, so that many long lists are refused before all are read. */
+const MAX_CONVERTED = 100_000;
 
 /** One column's worth of a constant. */
 export interface Cell {
@@ -53,6 +55,9 @@ export class Binding {
     for (const slot of plan.slots) {
       const items = this.listed(slot).map((value) => this.item(slot, value));
       this.items.set(slot, items);
+      if (this.values.length > MAX_CONVERTED) {
+        throw new QueryError('QL_TOO_LARGE', 'The lists are too long together', slot.node.at);
+      }
       shape += ' ';
       for (const item of items) for (const { form } of item) shape += form.charAt(0);
     }

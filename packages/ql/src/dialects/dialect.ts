@@ -37,6 +37,8 @@ export interface Dialect {
   clamp(sql: string, low: number, high: number): string;
   /** Null for a negative number. */
   sqrt(sql: string): string;
+  /** The right operand of a division, such that dividing by zero gives null. */
+  divisor(sql: string): string;
   /** The operator that divides integers, dropping the fraction. */
   readonly integerDivision: string;
   /** A 64-bit sum in a form that the driver returns without rounding. */

@@ -25,6 +25,7 @@ export const mariadb: Dialect = {
   position: (needle, text) => `LOCATE(${needle}, ${text})`,
   clamp: (sql, low, high) => `LEAST(GREATEST(${sql}, ${low}), ${high})`,
   sqrt: (sql) => `SQRT(${sql})`,
+  divisor: (sql) => sql,
   integerDivision: 'DIV',
   wideInteger: (sql) => `CAST(${sql} AS CHAR)`,
 

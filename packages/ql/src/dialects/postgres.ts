@@ -38,6 +38,7 @@ export const postgres: Dialect = {
   // GREATEST and LEAST would skip a null.
   clamp: (sql, low, high) => `int8smaller(int8larger(${sql}, ${low}), ${high})::integer`,
   sqrt: (sql) => `sqrt(CASE WHEN ${sql} >= 0 THEN ${sql} END)`,
+  divisor: (sql) => `NULLIF(${sql}, 0)`,
   integerDivision: '/',
   wideInteger: (sql) => sql,
 

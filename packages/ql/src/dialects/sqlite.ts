@@ -42,6 +42,7 @@ export const sqlite: Dialect = {
   position: (needle, text) => `instr(${text}, ${needle})`,
   clamp: (sql, low, high) => `min(max(${sql}, ${low}), ${high})`,
   sqrt: (sql) => `sqrt(${sql})`,
+  divisor: (sql) => sql,
   integerDivision: '/',
   wideInteger: (sql) => `CAST(${sql} AS TEXT)`,
 

@@ -94,7 +94,8 @@ export class ValueWriter {
     if (value.kind !== 'arithmetic') return this.call(value as Call, kind);
     const [left, right] = [this.number(value.left, kind), this.number(value.right, kind)];
     if (value.operator !== '/') return `(${left} ${value.operator} ${right})`;
-    return `(${left} ${kind === 'integer' ? this.dialect.integerDivision : '/'} NULLIF(${right}, 0))`;
+    const operator = kind === 'integer' ? this.dialect.integerDivision : '/';
+    return `(${left} ${operator} ${this.dialect.divisor(right)})`;
   }
 
   private call({ name, args }: Call, kind: NumberKind): string {
@@ -105,7 +106,7 @@ export class ValueWriter {
       case 'SQRT':
         return this.dialect.sqrt(this.number(first, kind));
       case 'MOD':
-        return `(${this.number(first, kind)} % NULLIF(${this.number(second, kind)}, 0))`;
+        return `(${this.number(first, kind)} % ${this.dialect.divisor(this.number(second, kind))})`;
       case 'LENGTH':
         return this.dialect.length(this.text(first));
       default:
