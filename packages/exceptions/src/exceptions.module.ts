@@ -1,0 +1,23 @@
+import { Module, type DynamicModule } from '@nestjs/common';
+import { ApplicationConfig } from '@nestjs/core';
+import {
+  ConfigurableModuleClass,
+  MODULE_OPTIONS_TOKEN,
+  type ExceptionsOptions,
+} from './exceptions.options.js';
+import { BeansExceptionFilter } from './filters/beans-exception.filter.js';
+
+/** Reports exceptions to HTTP and microservice clients. */
+@Module({ providers: [BeansExceptionFilter], exports: [MODULE_OPTIONS_TOKEN] })
+export class ExceptionsModule extends ConfigurableModuleClass {
+  static override forRoot(options: ExceptionsOptions = {}): DynamicModule {
+    return super.forRoot(options);
+  }
+
+  constructor(config: ApplicationConfig, filter: BeansExceptionFilter) {
+    super();
+    // Nest tries the last filter first. As an APP_FILTER, this catch-all would shadow the
+    // application's own.
+    config.getGlobalFilters().unshift(filter);
+  }
+}

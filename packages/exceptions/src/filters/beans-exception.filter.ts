@@ -1,0 +1,69 @@
+import { Catch, HttpException, Inject, Optional, type ArgumentsHost } from '@nestjs/common';
+import { BaseExceptionFilter, HttpAdapterHost } from '@nestjs/core';
+import type { ServerResponse } from 'node:http';
+import { throwError, type Observable } from 'rxjs';
+import { MODULE_OPTIONS_TOKEN, type ExceptionsOptions } from '../exceptions.options.js';
+import { isRpcException } from '../translation/classification.js';
+import { problemDetails } from './problem-details.js';
+import { toWireException } from './wire-exception.js';
+
+const PROBLEM_JSON = 'application/problem+json; charset=utf-8';
+
+/**
+ * Answers HTTP requests with problem details, and microservice requests with an exception that
+ * `reviveException` understands. `ExceptionsModule` installs it globally; put it in `@UseFilters`
+ * where global filters do not reach, as in a hybrid application without `inheritAppConfig`.
+ */
+@Catch()
+export class BeansExceptionFilter extends BaseExceptionFilter {
+  constructor(
+    private readonly adapterHost: HttpAdapterHost,
+    @Optional() @Inject(MODULE_OPTIONS_TOKEN) private readonly options?: ExceptionsOptions,
+  ) {
+    super();
+  }
+
+  override catch(thrown: unknown, host: ArgumentsHost): Observable<never> | undefined {
+    switch (host.getType<string>()) {
+      case 'http':
+        this.answerHttp(thrown, host);
+        return undefined;
+      case 'rpc':
+        return throwError(() => rpcError(thrown));
+      default:
+        throw thrown; // GraphQL and the like format errors themselves
+    }
+  }
+
+  private answerHttp(thrown: unknown, host: ArgumentsHost): void {
+    if (thrown instanceof HttpException) return super.catch(thrown, host);
+
+    const { httpAdapter } = this.adapterHost;
+    const request = host.switchToHttp().getRequest<unknown>();
+    const response = host.switchToHttp().getResponse<unknown>();
+    const [path] = String(httpAdapter.getRequestUrl(request)).split('?'); // a query can hold secrets
+    const where = `${String(httpAdapter.getRequestMethod(request))} ${path}`;
+    const problem = problemDetails(thrown, where, this.options?.problemTypeBase);
+
+    // A Fastify middleware is handed Node's own response instead of a reply.
+    const raw = ((response as { raw?: unknown }).raw ?? response) as ServerResponse;
+    if (raw.headersSent) {
+      raw.destroy(); // a clean end would pass off half a body as the whole
+    } else if (raw === response && !('send' in raw)) {
+      raw.writeHead(problem.status, { 'Content-Type': PROBLEM_JSON }).end(JSON.stringify(problem));
+    } else {
+      httpAdapter.setHeader(response, 'Content-Type', PROBLEM_JSON);
+      httpAdapter.reply(response, JSON.stringify(problem), problem.status);
+    }
+  }
+}
+
+function rpcError(thrown: unknown): unknown {
+  if (thrown instanceof HttpException) return asNestError(thrown.getResponse());
+  if (isRpcException(thrown)) return asNestError(thrown.getError());
+  return toWireException(thrown, 'A message handler');
+}
+
+function asNestError(error: unknown): unknown {
+  return typeof error === 'object' && error !== null ? error : { status: 'error', message: error };
+}

@@ -1,0 +1,85 @@
+import * as classes from '../classes/index.js';
+import {
+  classesOf,
+  designatedClass,
+  type ExceptionClass,
+} from '../translation/application-exception.decorator.js';
+import { asApplicationException } from '../translation/passed-on.js';
+import { toRemoteException } from '../translation/public-failure.js';
+
+/** An exception as it travels between processes. `status` and `message` follow Nest's own shape. */
+export interface WireException {
+  readonly status: 'error';
+  readonly message: string;
+  readonly exception: {
+    readonly version: 1;
+    /** The class and its ancestors, so that a client that lacks the class gets the nearest one. */
+    readonly classes: readonly string[];
+    readonly fields: Readonly<Record<string, unknown>>;
+  };
+}
+
+/** Fields that either say too much or would change how the revived object behaves. */
+const WITHHELD = new Set(['cause', 'stack', 'message', 'name', '__proto__', 'constructor']);
+
+function travellingFields(fields: object): [string, unknown][] {
+  return Object.entries(fields).filter(([name]) => !WITHHELD.has(name));
+}
+
+/** An application exception with its fields, or else the remote column's exception. */
+export function toWireException(thrown: unknown, where: string): WireException {
+  return encodeException(asApplicationException(thrown)?.error ?? toRemoteException(thrown, where));
+}
+
+/** Encodes an exception that is already fit to leave the process. */
+export function encodeException(error: Error): WireException {
+  const names = classesOf(error).map(({ name }) => name);
+  return {
+    status: 'error',
+    message: error.message,
+    exception: {
+      version: 1,
+      classes: names.filter((name) => !['BeansException', 'Error', 'Object'].includes(name)),
+      fields: Object.fromEntries(travellingFields(error)),
+    },
+  };
+}
+
+function isWireException(value: unknown): value is WireException {
+  const { message, exception } = (value ?? {}) as Partial<WireException>;
+  return (
+    typeof message === 'string' &&
+    exception?.version === 1 &&
+    Array.isArray(exception.classes) &&
+    typeof exception.fields === 'object' &&
+    exception.fields !== null
+  );
+}
+
+/**
+ * Turns the error that a `ClientProxy` received back into an instance of its class, with its
+ * fields. The classes of Nest Beans and those marked `@ApplicationException` are known already;
+ * list any others. A value that did not come from `BeansExceptionFilter` is returned as it is.
+ */
+export function reviveException(
+  received: unknown,
+  others: readonly ExceptionClass[] = [],
+): unknown {
+  if (!isWireException(received)) return received;
+  const { classes: names, fields } = received.exception;
+  const ours = Object.values(classes) as ExceptionClass[];
+  const type = names
+    .map((name) => {
+      const named = (candidate: ExceptionClass): boolean => candidate.name === name;
+      return others.find(named) ?? designatedClass(name) ?? ours.find(named);
+    })
+    .find((candidate) => candidate !== undefined);
+
+  // The constructor is not run: its parameters are unknown, and its work was done on the server.
+  const error = Reflect.construct(Error, [received.message], type ?? Error) as Error;
+  const define = (name: string, value: unknown, enumerable: boolean): unknown =>
+    Object.defineProperty(error, name, { value, enumerable, writable: true, configurable: true });
+  define('name', String(names[0] ?? 'Error'), false);
+  for (const [name, value] of travellingFields(fields)) define(name, value, true);
+  return error;
+}

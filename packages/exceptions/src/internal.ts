@@ -1,0 +1,10 @@
+// For the other packages of Nest Beans only. Nothing here is promised to applications.
+export { encodeException, toWireException, type WireException } from './filters/wire-exception.js';
+export type { DesignationOverrides } from './translation/application-exception.decorator.js';
+export { classify, type ExceptionKind } from './translation/classification.js';
+export { translateSystemException, wrapSystemException } from './translation/client-errors.js';
+export { asApplicationException, passOnAsApplicationException } from './translation/passed-on.js';
+export { publicFailure, toRemoteException } from './translation/public-failure.js';
+export { raisedByContainer } from './translation/raised-by-container.js';
+export { logSystemException, messageOf, unwrap } from './translation/system-log.js';
+export { throwsClauseOf } from './translation/throws.decorator.js';

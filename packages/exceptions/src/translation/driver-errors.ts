@@ -1,0 +1,111 @@
+import {
+  ConnectionUnavailableException,
+  DeadlockException,
+  DuplicateKeyException,
+  ForeignKeyException,
+  LockTimeoutException,
+  SerializationFailureException,
+  type BeansException,
+  type BeansExceptionOptions,
+} from '../classes/index.js';
+import { raisedByContainer } from './raised-by-container.js';
+
+interface Translation {
+  readonly to: new (message: string, options: BeansExceptionOptions) => BeansException;
+  /** Fixed text: a driver's message quotes SQL and other users' values. */
+  readonly message: string;
+  readonly postgres: readonly string[];
+  readonly mariadb: readonly number[];
+  readonly sqlite: readonly string[];
+}
+
+const TRANSLATIONS: readonly Translation[] = [
+  {
+    to: DuplicateKeyException,
+    message: 'A value that must be unique is already taken.',
+    postgres: ['23505'],
+    mariadb: [1062, 1586],
+    sqlite: ['SQLITE_CONSTRAINT_PRIMARYKEY', 'SQLITE_CONSTRAINT_UNIQUE', 'SQLITE_CONSTRAINT_ROWID'],
+  },
+  {
+    to: ForeignKeyException,
+    message: 'The change would leave a reference to a row that does not exist.',
+    postgres: ['23503', '23001'],
+    mariadb: [1216, 1217, 1451, 1452],
+    sqlite: ['SQLITE_CONSTRAINT_FOREIGNKEY'],
+  },
+  {
+    to: DeadlockException,
+    message: 'The database ended the transaction to break a deadlock.',
+    postgres: ['40P01'],
+    mariadb: [1213, 1614],
+    sqlite: [],
+  },
+  {
+    to: SerializationFailureException,
+    message: 'Another transaction changed the data that this one depends on.',
+    postgres: ['40001'],
+    mariadb: [1020],
+    sqlite: ['SQLITE_BUSY_SNAPSHOT'],
+  },
+  {
+    to: LockTimeoutException,
+    message: 'Another transaction held a lock for longer than the database waits.',
+    postgres: ['55P03'],
+    mariadb: [1205, 3572],
+    sqlite: ['SQLITE_BUSY', 'SQLITE_BUSY_TIMEOUT', 'SQLITE_LOCKED'],
+  },
+  {
+    to: ConnectionUnavailableException,
+    message: 'The database closed or refused the connection.',
+    postgres: ['57P01', '57P02', '57P03', '53300', '25P03', '08000', '08003', '08006'],
+    mariadb: [1040, 1053, 1927],
+    sqlite: [],
+  },
+];
+
+interface DriverError {
+  readonly code?: unknown;
+  readonly message?: unknown;
+  readonly severity?: unknown;
+  readonly errno?: unknown;
+  readonly sqlState?: unknown;
+  /** TypeORM's `QueryFailedError` keeps the driver's error here. */
+  readonly driverError?: DriverError;
+}
+
+function originalOf(error: DriverError): DriverError {
+  return error.driverError ?? error;
+}
+
+function translationOf(error: unknown): Translation | undefined {
+  if (typeof error !== 'object' || error === null) return undefined;
+  const { code, message, severity, errno, sqlState } = originalOf(error);
+  if (typeof severity === 'string' && typeof code === 'string') {
+    return TRANSLATIONS.find(({ postgres }) => postgres.includes(code));
+  }
+  if (typeof sqlState === 'string' && typeof errno === 'number') {
+    return TRANSLATIONS.find(({ mariadb }) => mariadb.includes(errno));
+  }
+  // SQLite enforces ON DELETE RESTRICT with an internal trigger, and reports it as one.
+  const restricted = code === 'SQLITE_CONSTRAINT_TRIGGER' && /^FOREIGN KEY/.test(String(message));
+  const sqliteCode = restricted ? 'SQLITE_CONSTRAINT_FOREIGNKEY' : code;
+  return TRANSLATIONS.find(({ sqlite }) => sqlite.some((known) => known === sqliteCode));
+}
+
+/**
+ * The portable exception for an error from TypeORM or a database driver, with the driver's error
+ * as its `cause`. Any other value is returned as it is.
+ */
+export function translateDriverError(error: unknown): unknown {
+  const translation = translationOf(error);
+  if (!translation) return error;
+  const cause = originalOf(error as DriverError);
+  const portable = new translation.to(translation.message, { cause });
+  return portable instanceof DuplicateKeyException ? raisedByContainer(portable) : portable;
+}
+
+/** Whether {@link translateDriverError} would give a `DuplicateKeyException`. */
+export function isDuplicateKeyError(error: unknown): boolean {
+  return translationOf(error)?.to === DuplicateKeyException;
+}
