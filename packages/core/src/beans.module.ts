@@ -1,0 +1,37 @@
+import { Inject, Injectable, Module } from '@nestjs/common';
+import type { Assembly } from './assembly/assembly.js';
+import { AssemblyRules } from './assembly/assembly-rules.js';
+import { is, optionProblems } from './configuration/option-rules.js';
+import { rootModule } from './configuration/root-module.js';
+import { BeanContainer } from './container/bean-container.js';
+import { ContainerExtension } from './container/container-extension.js';
+import type { Deployment } from './container/deployment.js';
+
+/** Options of {@link BeansModule}. */
+export interface BeansOptions {
+  /** Overrides entries, links, transaction attributes, permissions and run-as. */
+  readonly assembly?: Assembly;
+}
+
+const OPTIONS = Symbol('BeansOptions');
+
+@Injectable()
+class AssemblyExtension extends ContainerExtension {
+  readonly module = 'BeansModule';
+
+  constructor(
+    container: BeanContainer,
+    @Inject(OPTIONS) private readonly options: BeansOptions,
+  ) {
+    super();
+    container.assembly = new AssemblyRules(options.assembly ?? {});
+  }
+
+  override discover(deployment: Deployment): void {
+    deployment.report(optionProblems(this.module, this.options, { assembly: is.object }));
+  }
+}
+
+/** Takes a deployer's assembly. The other modules bring in the container without it. */
+@Module({ providers: [AssemblyExtension] })
+export class BeansModule extends rootModule<BeansOptions>(OPTIONS) {}

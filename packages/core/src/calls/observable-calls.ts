@@ -1,0 +1,67 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { from, lastValueFrom, Observable, type ObservableInput } from 'rxjs';
+import type { BeanMethod } from '../definitions/bean-method.js';
+import type { Call } from './call.js';
+import { Relay, unsubscribed } from './relay.js';
+import { notAsynchronous, styleOf } from './result-style.js';
+
+/** Each subscription is one call, made as the caller that `template` recorded. */
+export function callObservable(method: BeanMethod, template: Call): Observable<unknown> {
+  return new Observable((subscriber) => {
+    const call = template.repeat();
+    const relay = new Relay(call, subscriber);
+    call.consume = (returned) => relay.from(from(returned as ObservableInput<unknown>));
+    relay.endWith(method.run(call));
+  });
+}
+
+/**
+ * The first call of a method that is not `async` and has no return type on record. Only running
+ * it shows what it returns, and later calls go by that.
+ */
+export function callUndeclared(method: BeanMethod, template: Call): unknown {
+  const call = template.repeat();
+  let relay: Relay | undefined;
+  let givenUp = false;
+
+  const awaitSubscriber = async (source: Observable<unknown>): Promise<void> => {
+    if (!relay) await nextTurn();
+    if (relay) return relay.from(source);
+    givenUp = true; // the call holds an instance and a transaction; a late subscriber gets a new one
+    outcome.catch(() => undefined);
+    throw unsubscribed(call);
+  };
+  call.consume = (returned) => {
+    method.style = styleOf(method, returned);
+    if (method.style === 'value') throw call.abandon(notAsynchronous(method));
+    return method.style === 'promise' ? returned : awaitSubscriber(returned as Observable<unknown>);
+  };
+
+  const outcome = method.run(call);
+  if (method.style === 'promise') return outcome;
+  if (method.style === 'value') {
+    outcome.catch(() => undefined);
+    throw notAsynchronous(method);
+  }
+
+  const stream = new Observable((subscriber) => {
+    if (relay || givenUp) return callObservable(method, template).subscribe(subscriber);
+    relay = new Relay(call, subscriber);
+    relay.endWith(outcome);
+    return undefined;
+  });
+  return method.style === 'observable' ? stream : awaitable(stream);
+}
+
+/** For a call that was refused, or has to wait, before its method ran: serves as either type. */
+function awaitable(stream: Observable<unknown>): Observable<unknown> & PromiseLike<unknown> {
+  let result: Promise<unknown> | undefined;
+  const promise = (): Promise<unknown> =>
+    (result ??= lastValueFrom(stream, { defaultValue: undefined }));
+  const methods: Pick<Promise<unknown>, 'then' | 'catch' | 'finally'> = {
+    then: (onValue, onError) => promise().then(onValue, onError),
+    catch: (onError) => promise().catch(onError),
+    finally: (onEnd) => promise().finally(onEnd),
+  };
+  return Object.assign(stream, methods);
+}

@@ -1,0 +1,77 @@
+import { allUses, placeOf, type AnnotationUse, type Placement } from '../definitions/annotation.js';
+import type { Bean } from '../definitions/bean.js';
+import type { Deployment } from './deployment.js';
+import { missingModules } from './missing-modules.js';
+
+/** Reports every decorator on a bean that would otherwise have no effect. */
+export function checkBean(bean: Bean, deployment: Deployment): void {
+  const { extensions } = deployment.container;
+  const isImported = (module?: string): boolean =>
+    module === undefined || extensions.some((extension) => extension.module === module);
+  const uses = allUses(bean.type);
+
+  const problems = [
+    ...missingModules(bean.type, isImported),
+    ...uses.flatMap((use) => misplaced(use, bean) ?? repeated(use, uses) ?? []),
+    ...bypassedMethods(bean),
+    ...nestHooks(bean),
+  ];
+  deployment.report(problems);
+}
+
+/** Reports two beans of one name, which an assembly or a link could not tell apart. */
+export function checkNames(deployment: Deployment): void {
+  const named = deployment.container.beans.filter(({ kind }) => kind);
+  for (const bean of named) {
+    if (named.some((other) => other !== bean && other.name === bean.name)) {
+      deployment.report(`Two beans are named ${bean.name}. Give one of them another name.`);
+    }
+  }
+}
+
+function misplaced(use: AnnotationUse, bean: Bean): string | undefined {
+  const { placements } = use.annotation;
+  const method = use.member === undefined ? undefined : bean.methods.get(use.member);
+  const placement: Placement = use.member === undefined ? 'class' : method ? 'method' : 'field';
+  const found = `${placeOf(use)} has ${use.decorator}`;
+
+  if (!placements.includes(placement)) {
+    return `${found}, which has no effect on a ${placement}. Put it on a ${placements.join(' or a ')}.`;
+  }
+  if (method?.callback && !method.callback.chained) {
+    return `${found}, which has no effect on this callback. Remove it.`;
+  }
+  return undefined;
+}
+
+function repeated(use: AnnotationUse, uses: readonly AnnotationUse[]): string | undefined {
+  const first = uses.find(
+    ({ annotation, type, member }) =>
+      annotation === use.annotation && type === use.type && member === use.member,
+  );
+  if (!first || first === use) return undefined;
+  return `${placeOf(use)} has both ${use.decorator} and ${first.decorator}. Keep one of them.`;
+}
+
+/** `this.save = this.save.bind(this)` would take the method from under the container. */
+function bypassedMethods({ providers, methods, type }: Bean): string[] {
+  return [...methods.values()]
+    .filter(({ name, governed }) => governed && name in type.prototype)
+    .filter(({ name }) => providers.some((provider) => Object.hasOwn(provider, name)))
+    .map(
+      ({ label }) =>
+        `${label} is replaced by a field of the same name, so its decorators would be skipped. ` +
+        'Do not bind or assign it in the constructor.',
+    );
+}
+
+function nestHooks({ kind, methods }: Bean): string[] {
+  if (!kind || kind.provider === 'instance') return [];
+  return [...methods.values()]
+    .filter(({ entry }) => entry === 'hook')
+    .map(
+      ({ label }) =>
+        `${label} would never run, because the container and not Nest creates ${kind.name} ` +
+        'beans. Use onCreate or onRemove, or move the hook to a plain provider.',
+    );
+}

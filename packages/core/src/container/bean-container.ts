@@ -1,0 +1,143 @@
+import { IllegalStateException } from '@nest-beans/exceptions';
+import { Injectable, type OnModuleInit, type Type } from '@nestjs/common';
+import { ModulesContainer, type ModuleRef } from '@nestjs/core';
+import { AssemblyRules } from '../assembly/assembly-rules.js';
+import { Call } from '../calls/call.js';
+import { Bean } from '../definitions/bean.js';
+import { ContainerExtension } from './container-extension.js';
+import { runDeployment } from './deployer.js';
+import { Deployment } from './deployment.js';
+import { isEnrolled } from './enrolment.js';
+import { isSingleton, isWiring, registrations, type Registration } from './providers.js';
+
+/** Holds the beans of one Nest application. */
+@Injectable()
+export class BeanContainer implements OnModuleInit {
+  /** Set at boot. */
+  extensions: readonly ContainerExtension[] = [];
+  /** Set at boot. */
+  assembly = new AssemblyRules({});
+
+  private readonly beansByType = new Map<Type, Bean>();
+  private readonly attached = new WeakSet<object>();
+  private boot: Promise<void> | undefined;
+
+  constructor(private readonly modules: ModulesContainer) {}
+
+  get beans(): Bean[] {
+    return [...this.beansByType.values()];
+  }
+
+  /** The bean for a class, if the application has one. */
+  beanOf(type: Type): Bean | undefined {
+    return this.beansByType.get(type);
+  }
+
+  /** The current call, if it belongs to this application. */
+  currentCall(): Call | undefined {
+    return Call.current(this);
+  }
+
+  /** The application-wide providers of a class, from any module, with their tokens. */
+  providersOf<T>(type: abstract new (...args: never[]) => T): Map<T, unknown[]> {
+    const found = new Map<T, unknown[]>();
+    for (const { wrapper } of registrations(this.modules)) {
+      const { instance, token } = wrapper;
+      if (instance instanceof type) found.set(instance, [...(found.get(instance) ?? []), token]);
+    }
+    return found;
+  }
+
+  onModuleInit(): Promise<void> {
+    return (this.boot ??= this.deployAtBoot());
+  }
+
+  /**
+   * Resolves once the chains are in place. The boot gets there by itself; a call or another
+   * module's hook that comes earlier brings it forward.
+   */
+  async deploy(bean?: Bean): Promise<void> {
+    if (!this.boot && isWiring(this.modules)) {
+      throw new IllegalStateException(
+        `${bean?.name ?? 'A bean'} was called from a constructor or a factory, while Nest was ` +
+          'still creating providers. Make the call in onModuleInit or later.',
+        { code: 'CALLED_TOO_EARLY' },
+      );
+    }
+    await this.onModuleInit();
+    if (bean) await (bean.deployed ?? this.start(new Deployment(this, this.undeployed(), false)));
+  }
+
+  /** Puts the container in front of an object that Nest has just made. */
+  attach(provider: object, host: ModuleRef): void {
+    if (this.attached.has(provider)) return;
+    this.attached.add(provider);
+    const bean = this.define(provider.constructor as Type<object>, host);
+    const isView = bean.kind?.provider === 'view';
+    Object.setPrototypeOf(provider, isView ? bean.viewPrototype : bean.instancePrototype);
+    if (bean.deployed) bean.environment.injectInto(provider);
+    else bean.providers.push(provider);
+  }
+
+  /** The bean for a class, defined at first sight. */
+  define(type: Type<object>, host: ModuleRef): Bean {
+    let bean = this.beansByType.get(type);
+    if (!bean) this.beansByType.set(type, (bean = new Bean(this, type, host)));
+    return bean;
+  }
+
+  private async deployAtBoot(): Promise<void> {
+    const enrolled = registrations(this.modules).filter(({ type }) => isEnrolled(type));
+    for (const { wrapper, host, type, constructed } of enrolled) {
+      if (constructed) this.define(type as Type<object>, host);
+      else this.attach(wrapper.instance as object, host);
+    }
+    this.extensions = [...this.providersOf(ContainerExtension).keys()];
+
+    const deployment = new Deployment(this, this.undeployed(), true);
+    for (const registration of enrolled) this.checkRegistration(registration, deployment);
+    for (const { module } of this.extensions) {
+      if (this.extensions.filter((other) => other.module === module).length > 1) {
+        deployment.report(`${module}.forRoot() is imported twice. Import it in one module only.`);
+      }
+    }
+    await this.start(deployment);
+  }
+
+  private undeployed(): Bean[] {
+    return this.beans.filter(({ deployed }) => !deployed);
+  }
+
+  private start(deployment: Deployment): Promise<void> {
+    const deployed = Call.outside(async () => {
+      await Promise.resolve(); // lets `deployed` be set before any extension runs
+      await runDeployment(deployment);
+    });
+    deployment.begin(deployed);
+    return deployed;
+  }
+
+  private checkRegistration(registration: Registration, deployment: Deployment): void {
+    const { wrapper, type, constructed } = registration;
+    const { kind, name, providers } = this.beansByType.get(type as Type) as Bean;
+    if (!kind || wrapper.isAlias) return;
+
+    const bean = `${name} is a ${kind.name} bean`;
+    if (!isSingleton(registration)) {
+      deployment.report(
+        `${bean}, but it or one of its dependencies is request-scoped or transient. Remove the ` +
+          'scope; the contexts tell a bean about the current call.',
+      );
+    } else if (kind.provider === 'forbidden') {
+      deployment.report(`${bean}, which is reached through its home. Provide only the home.`);
+    } else if (kind.provider === 'view' && providers.length > 1) {
+      deployment.report(`${bean} and is provided twice. Export it from one module instead.`);
+    } else if (kind.provider === 'view' && !constructed && !this.isConstructed(type)) {
+      deployment.report(`${bean}, so the container must construct it. Provide the class itself.`);
+    }
+  }
+
+  private isConstructed(type: Type | undefined): boolean {
+    return registrations(this.modules).some((other) => other.constructed && other.type === type);
+  }
+}

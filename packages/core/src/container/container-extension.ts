@@ -1,0 +1,31 @@
+import type { Call } from '../calls/call.js';
+import type { Steps } from '../calls/chain.js';
+import type { BeanMethod } from '../definitions/bean-method.js';
+import type { Deployment } from './deployment.js';
+
+/**
+ * How a package plugs into the container: provide a subclass in its module.
+ *
+ * The boot calls `discover` on every extension, then `deploy`, then `steps`. They run again, with
+ * only the new beans, for a lazily loaded module. No bean can be called before they have finished:
+ * do that in one of Nest's lifecycle hooks, after `await container.deploy()`.
+ */
+export abstract class ContainerExtension {
+  /** The name of its Nest module, as annotations and bean kinds give it. */
+  abstract readonly module: string;
+
+  /** Adds the beans and methods that are not providers themselves, such as those behind a home. */
+  discover?(deployment: Deployment): void | Promise<void>;
+
+  /** Checks and prepares beans. Their dependencies and environment are in place. */
+  deploy?(deployment: Deployment): void | Promise<void>;
+
+  /** The steps that a method needs from this package, if any. */
+  steps?(method: BeanMethod, deployment: Deployment): Steps | undefined;
+
+  /** Adds what this package knows to the frame of a callback that has no chain. */
+  prepareCallback?(frame: Call): void;
+
+  /** Answers `isCallerInRole` for the contexts. */
+  isCallerInRole?(call: Call, role: string): boolean;
+}

@@ -1,0 +1,64 @@
+import { DeploymentException } from '@nest-beans/exceptions';
+import { messageOf } from '@nest-beans/exceptions/internal';
+import { buildChain, type Steps } from '../calls/chain.js';
+import type { Bean } from '../definitions/bean.js';
+import type { BeanMethod } from '../definitions/bean-method.js';
+import { resolveEnvironment } from '../environment/resolve-environment.js';
+import { interceptorStep } from '../interceptors/interceptor-step.js';
+import { checkBean, checkNames } from './bean-checks.js';
+import { resolveDependencies } from './dependencies.js';
+import type { Deployment } from './deployment.js';
+
+/** Checks the beans and builds their chains. With any problem, no chain is put in place. */
+export async function runDeployment(deployment: Deployment): Promise<void> {
+  const { container, beans } = deployment;
+  const { extensions, assembly } = container;
+
+  for (const extension of extensions) await extension.discover?.(deployment);
+  checkNames(deployment);
+  if (deployment.atBoot) assembly.check(deployment);
+  for (const bean of beans) {
+    checkBean(bean, deployment);
+    await supply(bean, deployment);
+  }
+  for (const extension of extensions) await extension.deploy?.(deployment);
+
+  const stepsByMethod = new Map<BeanMethod, Steps[]>();
+  for (const method of beans.flatMap(chainedMethods)) {
+    const steps = extensions.map((extension) => extension.steps?.(method, deployment) ?? {});
+    stepsByMethod.set(method, [...steps, await interceptorStep(method, deployment)]);
+  }
+  if (deployment.problems.size > 0) throw new DeploymentException([...deployment.problems]);
+
+  for (const [method, steps] of stepsByMethod) {
+    method.governed = true;
+    method.chain = buildChain(method, steps);
+  }
+  beans.forEach(finishProviders);
+}
+
+async function supply(bean: Bean, deployment: Deployment): Promise<void> {
+  if (bean.kind && bean.kind.provider !== 'instance') {
+    try {
+      bean.dependencies = await resolveDependencies(bean.type, bean.moduleRef);
+    } catch (error) {
+      deployment.report(`The dependencies of ${bean.name} cannot be injected. ${messageOf(error)}`);
+      return;
+    }
+  }
+  bean.environment = resolveEnvironment(bean, deployment);
+}
+
+function chainedMethods(bean: Bean): BeanMethod[] {
+  const { assembly } = bean.container;
+  return [...bean.methods.values()]
+    .filter((method) => method.governed || assembly.governs(method))
+    .flatMap((method) => (method.throughThis ? [method, method.throughThis] : method));
+}
+
+function finishProviders(bean: Bean): void {
+  for (const provider of bean.providers) {
+    if (bean.kind?.provider !== 'view') bean.environment.injectInto(provider);
+    else for (const field of Reflect.ownKeys(provider)) Reflect.deleteProperty(provider, field);
+  }
+}

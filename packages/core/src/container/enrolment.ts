@@ -1,0 +1,56 @@
+import { Inject, Optional, type Type } from '@nestjs/common';
+import { ModuleRef, ModulesContainer } from '@nestjs/core';
+import type { BeanContainer } from './bean-container.js';
+import { refuseWithoutContainer } from './missing-modules.js';
+
+/** The token under which decorated classes ask for the container. */
+export const CONTAINER = Symbol('NestBeans.container');
+const MODULES = Symbol('NestBeans.modules');
+const HOST = Symbol('NestBeans.host');
+
+const injected = new WeakMap<object, { container?: BeanContainer; modules?: ModulesContainer }>();
+
+/**
+ * Arranges for the container to meet each instance that Nest makes of a decorated class.
+ *
+ * Nest injects properties right after the constructor, before any consumer or router sees the
+ * instance, and whatever its scope. No lifecycle hook comes that early. And since this asks Nest
+ * directly, it also notices when no module of ours has been imported at all.
+ */
+export function enrolClass(type: Type): void {
+  const prototype = type.prototype as object;
+  if (HOST in prototype) return;
+
+  const inject = <T>(
+    key: symbol,
+    token: symbol | Type,
+    set: (this: object, value: T) => void,
+  ): void => {
+    Object.defineProperty(prototype, key, { set });
+    Inject(token)(prototype, key);
+  };
+  inject(CONTAINER, CONTAINER, function (container: BeanContainer) {
+    injected.set(this, { container });
+  });
+  Optional()(prototype, CONTAINER);
+  inject(MODULES, ModulesContainer, function (modules: ModulesContainer) {
+    injected.set(this, { ...injected.get(this), modules });
+  });
+  inject(HOST, ModuleRef as unknown as Type, function (host: ModuleRef) {
+    const { container, modules } = injected.get(this) ?? {};
+    injected.delete(this);
+    if (container) container.attach(this, host);
+    else refuseWithoutContainer(this.constructor as Type, modules);
+  });
+}
+
+/** Whether a class or one of its ancestors carries a decorator of ours. */
+export function isEnrolled(type: unknown): type is Type<object> {
+  const prototype: unknown = typeof type === 'function' && type.prototype;
+  return typeof prototype === 'object' && prototype !== null && HOST in prototype;
+}
+
+/** Whether a property is one of those that {@link enrolClass} injects. */
+export function isEnrolmentKey(key: string | symbol): boolean {
+  return key === CONTAINER || key === MODULES || key === HOST;
+}

@@ -1,0 +1,24 @@
+import { DeploymentException } from '@nest-beans/exceptions';
+import type { Type } from '@nestjs/common';
+import type { ModulesContainer } from '@nestjs/core';
+import { allUses, placeOf } from '../definitions/annotation.js';
+import type { KindDeclaration } from '../definitions/bean-kind.js';
+import { registrations } from './providers.js';
+
+/** A problem for each decorator on a class that none of the imported modules would honour. */
+export function missingModules(type: Type, isImported: (module?: string) => boolean): string[] {
+  return allUses(type).flatMap((use) => {
+    const module = use.annotation.module ?? (use.value as Partial<KindDeclaration>).kind?.module;
+    if (isImported(module)) return [];
+    const needed = module ?? 'BeansModule';
+    return `${placeOf(use)} has ${use.decorator}, which needs ${needed}. Import ${needed}.forRoot().`;
+  });
+}
+
+/** Stops an application that uses our decorators but imports none of our modules. */
+export function refuseWithoutContainer(first: Type, modules?: ModulesContainer): never {
+  const others = modules ? registrations(modules).filter(({ constructed }) => constructed) : [];
+  const types = [first, ...others.flatMap(({ type }) => type ?? [])];
+  const problems = types.flatMap((type) => missingModules(type, () => false));
+  throw new DeploymentException([...new Set(problems)]);
+}

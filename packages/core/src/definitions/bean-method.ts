@@ -1,0 +1,105 @@
+import type { ExceptionClass } from '@nest-beans/exceptions';
+import { throwsClauseOf } from '@nest-beans/exceptions/internal';
+import type { Type } from '@nestjs/common';
+import type { Call, ClientView } from '../calls/call.js';
+import type { Invoke } from '../calls/chain.js';
+import { dispatch, runCall } from '../calls/dispatch.js';
+import { declaredStyle, type ResultStyle } from '../calls/result-style.js';
+import { lineageOf, ownUses } from './annotation.js';
+import type { Bean } from './bean.js';
+import type { Callback } from './bean-kind.js';
+
+/** A method's code. */
+export type Implementation = (this: never, ...args: never[]) => unknown;
+
+/**
+ * How a method is reached: by a client, by the container, by Nest's lifecycle, or through `this`.
+ * In the last two, only the decorators on the method itself apply.
+ */
+export type Entry = 'business' | 'callback' | 'hook' | 'self';
+
+/** What it takes to define a method. */
+export interface MethodSource {
+  readonly name: string;
+  readonly implementation: Implementation;
+  /** The class whose decorators on `name` apply. Default: the bean's class. */
+  readonly declaredBy?: Type;
+  /** Its row in the kind's table of allowed operations. Default `business`. */
+  readonly phase?: string;
+  /** Default: read from `@Throws`. */
+  readonly throws?: readonly ExceptionClass[];
+}
+
+const NEST_HOOKS = new Set([
+  'onModuleInit',
+  'onApplicationBootstrap',
+  'onModuleDestroy',
+  'beforeApplicationShutdown',
+  'onApplicationShutdown',
+]);
+
+/** One method of a bean in one application, with the chain that calls to it take. */
+export class BeanMethod {
+  readonly name: string;
+  /** For messages: `Registrar.enrol`. */
+  readonly label: string;
+  readonly implementation: Implementation;
+  readonly declaredBy: Type;
+  readonly entry: Entry;
+  readonly callback: Callback | undefined;
+  readonly phase: string;
+  readonly throws: readonly ExceptionClass[];
+  /** Whether the method itself carries one of our decorators. */
+  readonly decorated: boolean;
+  /** The same method as reached through `this`, if it has decorators to honour. */
+  readonly throughThis: BeanMethod | undefined;
+
+  /** Whether calls take the chain. A plain provider's other methods are called directly. */
+  governed: boolean;
+  style: ResultStyle;
+  /** Set at boot. */
+  chain: Invoke | undefined;
+
+  constructor(
+    readonly bean: Bean,
+    source: MethodSource,
+    entry?: 'self',
+  ) {
+    const { name, implementation, declaredBy = bean.type } = source;
+    this.name = name;
+    this.label = `${bean.name}.${name}`;
+    this.implementation = implementation;
+    this.declaredBy = declaredBy;
+    this.callback = bean.kind?.callback(name);
+    this.entry = entry ?? (this.callback ? 'callback' : NEST_HOOKS.has(name) ? 'hook' : 'business');
+    this.phase = source.phase ?? this.callback?.phase ?? 'business';
+    this.throws = source.throws ?? throwsClauseOf(declaredBy.prototype as object, name);
+    this.style = declaredStyle(this);
+    this.decorated = ownUses(declaredBy).some(({ member }) => member === name);
+    this.governed =
+      this.decorated || (this.callback ? !!this.callback.chained : bean.classDecorated);
+    this.throughThis = this.decorated && !entry ? new BeanMethod(bean, source, 'self') : undefined;
+  }
+
+  /**
+   * The classes whose class-level decorators cover this method, in order of precedence. A
+   * superclass's decorator covers only the methods that it defines. A method inherited from an
+   * undecorated class falls to the subclass's, so that inheriting never opens a hole.
+   */
+  coveringClasses(): Type[] {
+    if (this.entry === 'self' || this.entry === 'hook') return [];
+    const lineage = lineageOf(this.bean.type);
+    const own = lineage.slice(0, lineage.indexOf(this.declaredBy) + 1).reverse();
+    return this.bean.owner ? [...own, ...lineageOf(this.bean.owner.type)] : own;
+  }
+
+  /** Calls the method as a client does, and returns a promise or an Observable as it does. */
+  invoke(target: unknown, args: unknown[], view: ClientView = 'local'): unknown {
+    return dispatch(this, target, args, view);
+  }
+
+  /** Takes a call made with `Call.to` through the chain. The container's own entries use this. */
+  run(call: Call): Promise<unknown> {
+    return runCall(this, call);
+  }
+}

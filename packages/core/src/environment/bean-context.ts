@@ -1,0 +1,76 @@
+import { IllegalStateException } from '@nest-beans/exceptions';
+import { Inject } from '@nestjs/common';
+import type { Call, CallTransaction, Demarcation } from '../calls/call.js';
+import type { Principal } from '../calls/principal.js';
+import type { BeanContainer } from '../container/bean-container.js';
+import { CONTAINER } from '../container/enrolment.js';
+import type { Bean } from '../definitions/bean.js';
+import type { Operation } from '../definitions/bean-kind.js';
+
+const WHY_NO_ROLLBACK: Partial<Record<Demarcation, string>> = {
+  bean: 'it manages its own transactions. Use UserTransaction',
+  supported: 'its attribute is Supports. Change it to Required or Mandatory',
+};
+
+/** What `SessionContext`, `EntityContext` and `MessageDrivenContext` have in common. */
+export abstract class BeanContext {
+  constructor(@Inject(CONTAINER) protected readonly container: BeanContainer) {}
+
+  /** Who called the bean. Run-as does not change this. */
+  getCallerPrincipal(): Principal {
+    return this.callFor('getCallerPrincipal()', 'callerPrincipal').caller;
+  }
+
+  /** Whether the bean's caller has a role, after the deployer's role links. */
+  isCallerInRole(role: string): boolean {
+    const call = this.callFor('isCallerInRole()', 'callerInRole');
+    return this.container.extensions.some((extension) => extension.isCallerInRole?.(call, role));
+  }
+
+  /** Makes sure that the current transaction never commits. */
+  setRollbackOnly(): void {
+    const call = this.callFor('setRollbackOnly()', 'rollbackOnly');
+    markableTransaction(call, 'setRollbackOnly()').requestRollback(call);
+  }
+
+  /** Whether the current transaction can only roll back. */
+  getRollbackOnly(): boolean {
+    const call = this.callFor('getRollbackOnly()', 'rollbackOnly');
+    return markableTransaction(call, 'getRollbackOnly()').rollbackOnly;
+  }
+
+  /** One of the bean's environment entries or references, with or without `java:comp/env/`. */
+  lookup<T = unknown>(name: string): T {
+    const { bean } = this.callFor('lookup()');
+    return bean.environment.lookup(name, bean.name) as T;
+  }
+
+  /** Whether this class of context serves the bean. */
+  protected abstract serves(bean: Bean): boolean;
+
+  /** The bean's current call, if its table of allowed operations has the operation. */
+  protected callFor(method: string, operation?: Operation): Call & { readonly bean: Bean } {
+    const what = `${this.constructor.name}.${method}`;
+    let call = this.container.currentCall();
+    // A bean may hand its context to a decorated plain provider.
+    while (call && !call.bean?.kind) call = call.parent;
+    if (!call?.bean || !this.serves(call.bean) || call.phase === 'constructor') {
+      throw new IllegalStateException(
+        `${what} was called outside the methods and callbacks of a bean that it serves.`,
+        { code: 'OPERATION_NOT_ALLOWED' },
+      );
+    }
+    if (operation) call.require(operation, what);
+    return call as Call & { readonly bean: Bean };
+  }
+}
+
+/** The transaction that a call may mark for rollback. Throws where its demarcation forbids that. */
+export function markableTransaction(call: Call, method: string): CallTransaction {
+  const why = WHY_NO_ROLLBACK[call.demarcation];
+  if (call.transaction && !why) return call.transaction;
+  throw new IllegalStateException(
+    `${call.label} may not call ${method}: ${why ?? 'it runs outside a transaction'}.`,
+    { code: 'OPERATION_NOT_ALLOWED' },
+  );
+}

@@ -1,0 +1,102 @@
+import type { InjectionToken } from '@nestjs/common';
+import { nearestName } from '../configuration/did-you-mean.js';
+import type { Deployment } from '../container/deployment.js';
+import { placeOf, type AnnotationUse } from '../definitions/annotation.js';
+import type { Bean } from '../definitions/bean.js';
+import { fits, frozenCopy, typeOfField, typeOfValue } from './entry-values.js';
+import { environmentAnnotation, type EnvironmentDeclaration } from './environment.decorators.js';
+import { Environment, relativeName } from './environment.js';
+
+type Declaration = AnnotationUse<EnvironmentDeclaration>;
+
+/** Joins what a bean's fields declare with what the assembly gives it. */
+export function resolveEnvironment(bean: Bean, deployment: Deployment): Environment {
+  const { env = {}, references = {} } = deployment.container.assembly.forBean(bean);
+  const values = byRelativeName(env);
+  const links = byRelativeName(references);
+  const declarations = environmentAnnotation.onFields(bean.type);
+  const declared = new Map(declarations.map((use) => [nameOf(use), use]));
+  const bindings = new Map<string, unknown>();
+
+  for (const [name, use] of declared) {
+    if (use.value.holds === 'value') {
+      bindings.set(name, entryValue(bean, use, values.get(name), deployment));
+    } else if (!links.has(name)) {
+      links.set(name, use.value.token ?? (designType(use) as InjectionToken));
+    }
+  }
+  for (const [name, token] of links) bindings.set(name, linkTarget(bean, name, token, deployment));
+  for (const [name, value] of values) {
+    if (bindings.has(name)) continue;
+    // An entry that no field declares is there for lookups, unless it is plainly a slip.
+    const meant = nearestName(
+      name,
+      [...declared.keys()].filter((known) => !values.has(known)),
+    );
+    if (meant) {
+      deployment.report(`The assembly sets ${name} for ${bean.name}. Did you mean ${meant}?`);
+    }
+    bindings.set(name, frozenCopy(value));
+  }
+  return new Environment(bindings, new Map(declarations.map((use) => [use.member!, nameOf(use)])));
+}
+
+function entryValue(bean: Bean, use: Declaration, given: unknown, deployment: Deployment): unknown {
+  const fallback = defaultOf(bean, use.member!);
+  const type = typeOfField(fallback, designType(use));
+  const setting = `assembly.beans.${bean.name}.env['${nameOf(use)}']`;
+
+  if (given === undefined && fallback === undefined) {
+    deployment.report(`${placeOf(use)} has no value. Give the field a default, or set ${setting}.`);
+  } else if (given !== undefined && type !== undefined && !fits(given, type)) {
+    deployment.report(
+      `${placeOf(use)} is of type ${type}, but ${setting} is of type ${typeOfValue(given)}.`,
+    );
+  }
+  return frozenCopy(given ?? fallback);
+}
+
+function defaultOf(bean: Bean, field: string): unknown {
+  const sample = bean.providers[0] ?? new bean.type(...(bean.dependencies?.args ?? []));
+  return Reflect.get(sample, field);
+}
+
+function linkTarget(
+  bean: Bean,
+  name: string,
+  token: InjectionToken,
+  deployment: Deployment,
+): unknown {
+  const linked = deployment.container.beans.find(
+    (other) => other.name === token || other.type === token,
+  );
+  const target = linked?.home ?? linked?.providers[0] ?? provided(bean, token);
+  if (target === undefined) {
+    const wanted = typeof token === 'function' ? token.name : String(token);
+    deployment.report(
+      `${bean.name} refers to ${name}, but nothing provides ${wanted}. Provide it, or set ` +
+        `assembly.beans.${bean.name}.references['${name}'] to a bean's name or a token.`,
+    );
+  }
+  return target;
+}
+
+function provided({ moduleRef }: Bean, token: InjectionToken): unknown {
+  try {
+    return moduleRef.get<unknown>(token, { strict: false });
+  } catch {
+    return undefined;
+  }
+}
+
+function nameOf({ value, member }: Declaration): string {
+  return relativeName(value.name ?? member!);
+}
+
+function designType({ type, member }: Declaration): unknown {
+  return Reflect.getMetadata('design:type', type.prototype as object, member!);
+}
+
+function byRelativeName<T>(record: Readonly<Record<string, T>>): Map<string, T> {
+  return new Map(Object.entries(record).map(([name, value]) => [relativeName(name), value]));
+}

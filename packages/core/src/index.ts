@@ -1,0 +1,18 @@
+export type {
+  Assembly,
+  BeanAssembly,
+  EnvValue,
+  MethodAssembly,
+  MethodRule,
+  TransactionAttribute,
+} from './assembly/assembly.js';
+export { BeansModule, type BeansOptions } from './beans.module.js';
+export type { Principal } from './calls/principal.js';
+export { EnvEntry, Resource } from './environment/environment.decorators.js';
+export {
+  ExcludeClassInterceptors,
+  Interceptors,
+  type BeanInterceptor,
+  type InvocationContext,
+} from './interceptors/interceptors.decorator.js';
+export type { OnActivate, OnCreate, OnPassivate, OnRemove } from './definitions/callbacks.js';

@@ -1,0 +1,30 @@
+// For the other packages of Nest Beans only. Nothing here is promised to applications.
+export { TRANSACTION_ATTRIBUTES } from './assembly/assembly.js';
+export type { MatchingRule } from './assembly/assembly-rules.js';
+export {
+  Call,
+  type CallTransaction,
+  type ClientView,
+  type Demarcation,
+  type Verdict,
+} from './calls/call.js';
+export type { Invoke, Step, Steps } from './calls/chain.js';
+export { ANONYMOUS } from './calls/principal.js';
+export { didYouMean } from './configuration/did-you-mean.js';
+export { is, optionProblems, type OptionRules } from './configuration/option-rules.js';
+export { rootModule, type RootModuleClass } from './configuration/root-module.js';
+export { BeanContainer } from './container/bean-container.js';
+export { ContainerExtension } from './container/container-extension.js';
+export type { Deployment } from './container/deployment.js';
+export { Annotation, lineageOf, placeOf, type AnnotationUse } from './definitions/annotation.js';
+export {
+  declareBean,
+  kindAnnotation,
+  type AttributeRule,
+  type BeanKind,
+  type Callback,
+  type Operation,
+} from './definitions/bean-kind.js';
+export type { BeanMethod, Implementation, MethodSource } from './definitions/bean-method.js';
+export type { Bean } from './definitions/bean.js';
+export { BeanContext, markableTransaction } from './environment/bean-context.js';

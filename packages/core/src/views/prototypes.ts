@@ -1,0 +1,86 @@
+import { Call } from '../calls/call.js';
+import { lineageOf } from '../definitions/annotation.js';
+import type { Bean } from '../definitions/bean.js';
+import type { BeanMethod } from '../definitions/bean-method.js';
+
+type Front = (this: object, ...args: unknown[]) => unknown;
+
+/** Builds {@link Bean.viewPrototype}. It inherits from the class's, so `instanceof` holds. */
+export function viewPrototypeOf(bean: Bean): object {
+  const prototype = Object.create(bean.type.prototype as object) as object;
+  for (const name of memberNames(bean)) {
+    const method = bean.methods.get(name);
+    if (method?.entry !== 'business') {
+      define(prototype, name, undefined);
+      continue;
+    }
+    defineFront(prototype, method, function (...args) {
+      return method.invoke(this, args);
+    });
+  }
+  return prototype;
+}
+
+/** Builds {@link Bean.instancePrototype}. */
+export function instancePrototypeOf(bean: Bean): object {
+  const servesClients = !bean.kind || bean.kind.provider === 'instance';
+  const declared = memberNames(bean);
+  const methods = [...bean.methods.values()].filter(
+    (method) => declared.has(method.name) && (servesClients || method.throughThis),
+  );
+  if (methods.length === 0) return bean.type.prototype as object;
+
+  const prototype = Object.create(bean.type.prototype as object) as object;
+  for (const method of methods) {
+    defineFront(prototype, method, servesClients ? sharedFront(method) : selfFront(method));
+  }
+  return prototype;
+}
+
+function selfFront({ throughThis, implementation }: BeanMethod): Front {
+  return function (...args) {
+    return throughThis
+      ? throughThis.invoke(this, args)
+      : (Reflect.apply(implementation, this, args) as unknown);
+  };
+}
+
+/** For an object that is both view and instance: the current frame tells who is calling. */
+function sharedFront(method: BeanMethod): Front {
+  const callSelf = selfFront(method);
+  return function (...args) {
+    if (!method.governed) return Reflect.apply(method.implementation, this, args) as unknown;
+    const current = Call.current(method.bean.container);
+    // After its call has ended, an object still uses its own synchronous helpers freely.
+    const fromItself = current?.instance === this && !(current.finished && isAsync(method));
+    return fromItself ? callSelf.apply(this, args) : method.invoke(this, args);
+  };
+}
+
+function isAsync({ style }: BeanMethod): boolean {
+  return style === 'promise' || style === 'observable';
+}
+
+function memberNames(bean: Bean): Set<string> {
+  const names = lineageOf(bean.type).flatMap((type) => Object.getOwnPropertyNames(type.prototype));
+  return new Set(names.filter((name) => name !== 'constructor'));
+}
+
+/** Routes, guards, schedules and OpenAPI all read the name and metadata of the function they find. */
+function defineFront(prototype: object, { name, implementation }: BeanMethod, front: Front): void {
+  define(front, 'name', implementation.name);
+  define(front, 'length', implementation.length);
+  copyMetadata(implementation, front);
+  define(prototype, name, front);
+}
+
+/** Copies what `reflect-metadata` holds for one function or class to another. */
+export function copyMetadata(source: object, target: object): void {
+  for (const key of Reflect.getMetadataKeys(source)) {
+    Reflect.defineMetadata(key, Reflect.getMetadata(key, source), target);
+  }
+}
+
+function define(target: object, name: string, value: unknown): void {
+  Object.defineProperty(target, name, { value, writable: true, configurable: true });
+}
