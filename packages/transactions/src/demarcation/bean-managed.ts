@@ -1,0 +1,47 @@
+import type { Bean, Call, Steps } from '@nest-beans/core/internal';
+import { IllegalStateException } from '@nest-beans/exceptions';
+import type { Transaction } from '../transaction/transaction.js';
+
+/** The steps of a method whose bean manages its own transactions. */
+export function beanManaged(bean: Bean): Steps {
+  const mayStayOpen = bean.kind?.beanManaged === 'across-calls';
+
+  const transaction: Steps['transaction'] = (next) => async (call) => {
+    call.transaction = call.carried;
+    call.demarcation = 'bean';
+    try {
+      return await next(call);
+    } catch (error) {
+      const verdict = call.judge(error);
+      if (verdict === 'system' || (call.raised(error) && verdict !== 'refusal')) {
+        await (call.transaction as Transaction | undefined)?.rollback();
+      }
+      throw error;
+    } finally {
+      const open = call.transaction as Transaction | undefined;
+      call.carried = open?.outcome === undefined ? open : undefined;
+    }
+  };
+  if (mayStayOpen) return { transaction };
+
+  const demarcation: Steps['demarcation'] = (next) => async (call) => {
+    let result: unknown;
+    try {
+      result = await next(call);
+    } catch (error) {
+      const failsAnyway = call.judge(error) === 'system' || call.raised(error);
+      throw call.transaction && !failsAnyway ? leftOpen(call, { cause: error }) : error;
+    }
+    if (call.transaction) throw leftOpen(call, {});
+    return result;
+  };
+  return { transaction, demarcation };
+}
+
+function leftOpen(call: Call, options: { cause?: unknown }): IllegalStateException {
+  return new IllegalStateException(
+    `${call.label} ended with its transaction still open, so it was rolled back. Commit or roll ` +
+      'back on every path.',
+    { ...options, code: 'TRANSACTION_LEFT_OPEN' },
+  );
+}

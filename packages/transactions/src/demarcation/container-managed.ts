@@ -1,0 +1,138 @@
+import type { BeanMethod, Call, Invoke } from '@nest-beans/core/internal';
+import { EJBException, TransactionRequiredLocalException } from '@nest-beans/exceptions';
+import { logSystemException } from '@nest-beans/exceptions/internal';
+import type { TransactionManager } from '../transaction-manager.js';
+import { Transaction } from '../transaction/transaction.js';
+import { ATTRIBUTE_TABLE, type Action } from './attribute-table.js';
+import type { DeclaredDemarcation } from './declared-demarcation.js';
+import { backOff, isTransient } from './retries.js';
+
+/** The transaction step of a method whose transactions the container manages. */
+export function containerManaged(
+  manager: TransactionManager,
+  method: BeanMethod,
+  declared: DeclaredDemarcation,
+  next: Invoke,
+): Invoke {
+  const { label } = method;
+  const { attribute, retries = 0 } = declared;
+  const settings = manager.settingsFor(declared);
+
+  /** A commit that fails is the container's own answer, and for a bean a system exception. */
+  const report = (call: Call, error: unknown): never => {
+    if (method.bean.kind && call.raised(error) && error instanceof EJBException) {
+      logSystemException(error, label);
+    }
+    throw error;
+  };
+  const beginOnce: Invoke = (call) =>
+    runInNew(new Transaction(manager, label, settings), call, next);
+
+  const actions: Record<Action, Invoke> = {
+    begin:
+      retries === 0
+        ? (call) => runInNew(new Transaction(manager, label, settings), call, next, report)
+        : (call) =>
+            retrying(call, retries, beginOnce).catch((error: unknown) => report(call, error)),
+    join: (call) => runInCallers(call, declared, next),
+    none: (call) => {
+      call.transaction = undefined;
+      call.demarcation = 'none';
+      return next(call);
+    },
+    refuse: (call) => Promise.reject(call.refuse(refusal(label, attribute))),
+  };
+  const { without, within } = ATTRIBUTE_TABLE[attribute];
+  const [withoutTransaction, withinTransaction] = [actions[without], actions[within]];
+  return (call) => (call.transaction ? withinTransaction(call) : withoutTransaction(call));
+}
+
+async function runInNew(
+  transaction: Transaction,
+  call: Call,
+  next: Invoke,
+  onCommitFailure: (call: Call, error: unknown) => never = rethrow,
+): Promise<unknown> {
+  call.transaction = transaction;
+  call.demarcation = 'started';
+
+  let result: unknown;
+  let thrown: { readonly error: unknown } | undefined;
+  try {
+    result = await next(call);
+  } catch (error) {
+    thrown = { error };
+  }
+
+  const mustRollBack = thrown
+    ? call.judge(thrown.error) !== 'application' || transaction.rollbackOnly
+    : transaction.rollbackRequestedByOwner;
+  try {
+    const ending = mustRollBack ? transaction.rollback() : transaction.commit();
+    if (ending) await ending;
+  } catch (error) {
+    // This replaces an application exception too, which would imply that the work was kept.
+    onCommitFailure(call, call.refuse(error));
+  }
+  if (thrown) throw thrown.error;
+  return result;
+}
+
+async function runInCallers(
+  call: Call,
+  declared: DeclaredDemarcation,
+  next: Invoke,
+): Promise<unknown> {
+  const transaction = call.transaction as Transaction;
+  try {
+    transaction.requireOpen();
+    transaction.requireIsolation(declared.isolation, call.label);
+  } catch (error) {
+    throw call.refuse(error);
+  }
+
+  call.demarcation = declared.attribute === 'Supports' ? 'supported' : 'joined';
+  try {
+    return await next(call);
+  } catch (error) {
+    const verdict = call.judge(error);
+    if (verdict === 'system' || verdict === 'application-rollback') {
+      transaction.markForRollback(error, call.label);
+    }
+    throw error;
+  } finally {
+    transaction.workEnded(call);
+  }
+}
+
+async function retrying(call: Call, retries: number, begin: Invoke): Promise<unknown> {
+  for (let failures = 0; ; failures++) {
+    const attempt = call.attempt();
+    try {
+      return await attempt.enter(begin);
+    } catch (error) {
+      const rolledBack = (attempt.transaction as Transaction).outcome === 'rolled-back';
+      const repeatable = rolledBack && call.method?.style !== 'observable';
+      if (failures === retries || !repeatable || !isTransient(error)) throw error;
+    }
+    await backOff(failures);
+  }
+}
+
+function refusal(label: string, attribute: string): EJBException {
+  if (attribute === 'Mandatory') {
+    return new TransactionRequiredLocalException(
+      `${label} is Mandatory, but was called outside a transaction. Call it from a ` +
+        '@Transactional method, or change its attribute to Required.',
+    );
+  }
+  return new EJBException(
+    `${label} is Never, but was called inside a transaction. Call it from outside one, or change ` +
+      'its attribute to NotSupported.',
+    { code: 'TRANSACTION_NOT_ALLOWED' },
+  );
+}
+
+function rethrow(_call: Call, error: unknown): never {
+  throw error;
+}

@@ -1,0 +1,122 @@
+import type { TransactionAttribute } from '@nest-beans/core';
+import {
+  is,
+  optionProblems,
+  placeOf,
+  TRANSACTION_ATTRIBUTES,
+  type Bean,
+  type BeanMethod,
+  type ClientView,
+  type OptionRules,
+} from '@nest-beans/core/internal';
+import { TRANSACTION_RULES } from '../transactions.options.js';
+import { ATTRIBUTE_TABLE } from './attribute-table.js';
+import {
+  managementAnnotation,
+  transactionalAnnotation,
+  type TransactionalOptions,
+} from './transactional.decorator.js';
+
+/** A method's effective attribute and options. */
+export interface DeclaredDemarcation extends TransactionalOptions {
+  readonly attribute: TransactionAttribute;
+  readonly source: 'assembly' | 'method' | 'class' | 'default';
+}
+
+const RULES: OptionRules<TransactionalOptions> = {
+  ...TRANSACTION_RULES,
+  attribute: is.oneOf(TRANSACTION_ATTRIBUTES),
+  retries: is.integer(0),
+};
+
+/** Whether a bean manages its own transactions. */
+export function isBeanManaged(bean: Bean): boolean {
+  return managementAnnotation.onClass(bean.type)?.value === 'Bean';
+}
+
+/** What governs a method of a container-managed bean, or `undefined` if nothing does. */
+export function demarcationOf(
+  method: BeanMethod,
+  view: ClientView,
+): DeclaredDemarcation | undefined {
+  const { kind, container } = method.bean;
+  const rule = kind?.attributeRule?.(method);
+  const own = transactionalAnnotation.onMethod(method);
+  if (method.entry === 'self' && !own) return undefined;
+
+  const use =
+    own ?? (rule?.ignoresClass ? undefined : transactionalAnnotation.aroundMethod(method));
+  const assembled = container.assembly
+    .forMethod(method, view)
+    .findLast(({ transaction, wildcard }) => transaction && !(wildcard && rule?.ignoresClass));
+
+  if (assembled?.transaction) {
+    return { ...use?.value, attribute: assembled.transaction, source: 'assembly' };
+  }
+  if (use) {
+    const attribute = use.value?.attribute ?? 'Required';
+    return { ...use.value, attribute, source: own ? 'method' : 'class' };
+  }
+  if (!kind || method.entry === 'hook') return undefined;
+  return { attribute: rule?.fallback ?? 'Required', source: 'default' };
+}
+
+/** What is wrong with a method's attribute and options. */
+export function demarcationProblems(method: BeanMethod, declared: DeclaredDemarcation): string[] {
+  const use = transactionalAnnotation.governing(method);
+  const malformed = use
+    ? optionProblems(`@Transactional on ${placeOf(use)}`, use.value, RULES)
+    : [];
+  const row = ATTRIBUTE_TABLE[declared.attribute] as (typeof ATTRIBUTE_TABLE)['Never'] | undefined;
+  if (malformed.length > 0 || !row) return malformed;
+
+  const { label, bean, style } = method;
+  const { attribute, source } = declared;
+  const problems: string[] = [];
+  const { permitted, on = 'this method' } = bean.kind?.attributeRule?.(method) ?? {};
+  if (permitted && !permitted.includes(attribute)) {
+    problems.push(
+      `${label} is ${attribute}, which is not permitted on ${on}. Use ${permitted.join(' or ')}.`,
+    );
+  }
+  if (declared.retries && style === 'observable') {
+    problems.push(
+      `${label} cannot have retries: its Observable may have emitted. Remove the option.`,
+    );
+  }
+  if (row.without !== 'begin' && source !== 'assembly') {
+    const unused = (['timeoutMs', 'readOnly', 'retries', 'isolation'] as const).filter(
+      (option) =>
+        declared[option] !== undefined && !(option === 'isolation' && row.within === 'join'),
+    );
+    if (unused.length > 0) {
+      problems.push(
+        `${label} is ${attribute} and never begins a transaction. Remove ${unused.join(' and ')}.`,
+      );
+    }
+  }
+  return problems;
+}
+
+/** What is wrong with a class's choice of who manages its transactions. */
+export function managementProblems(bean: Bean): string[] {
+  const type: unknown = managementAnnotation.onClass(bean.type)?.value ?? 'Container';
+  if (type === 'Container') return [];
+  if (type !== 'Bean')
+    return [`@TransactionManagement on ${bean.name} takes 'Container' or 'Bean'.`];
+  if (bean.kind?.beanManaged === 'forbidden') {
+    return [
+      `${bean.name} may not manage its own transactions, as no ${bean.kind.name} bean may. Remove @TransactionManagement.`,
+    ];
+  }
+  return [...bean.methods.values()]
+    .filter((method) =>
+      (['local', 'remote'] as const).some(
+        (view) => (demarcationOf(method, view)?.source ?? 'default') !== 'default',
+      ),
+    )
+    .map(
+      ({ label }) =>
+        `${label} has a transaction attribute, but the bean manages its own transactions. Remove one or the other.`,
+    );
+}

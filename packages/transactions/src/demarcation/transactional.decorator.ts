@@ -1,0 +1,39 @@
+import type { TransactionAttribute } from '@nest-beans/core';
+import { Annotation } from '@nest-beans/core/internal';
+import type { TransactionOptions } from '../transactions.options.js';
+
+/** Options of {@link Transactional}. */
+export interface TransactionalOptions extends TransactionOptions {
+  /** Default `Required`. */
+  readonly attribute?: TransactionAttribute;
+  /** How often to run the method again after a deadlock or a conflict. Default 0. */
+  readonly retries?: number;
+}
+
+/** Holds what `@Transactional` declares. */
+export const transactionalAnnotation = new Annotation<TransactionalOptions>('TransactionsModule', [
+  'class',
+  'method',
+]);
+
+/** Holds what `@TransactionManagement` declares. */
+export const managementAnnotation = new Annotation<'Container' | 'Bean'>('TransactionsModule', [
+  'class',
+]);
+
+/**
+ * Runs a method, or every method of a class, under a transaction attribute. A decorator on the
+ * method replaces the class's whole.
+ */
+export function Transactional(
+  attributeOrOptions: TransactionAttribute | TransactionalOptions = {},
+): ClassDecorator & MethodDecorator & PropertyDecorator {
+  const options =
+    typeof attributeOrOptions === 'string' ? { attribute: attributeOrOptions } : attributeOrOptions;
+  return transactionalAnnotation.decorator('@Transactional', options);
+}
+
+/** With `Bean`, the class begins and ends its own transactions through `UserTransaction`. */
+export function TransactionManagement(type: 'Container' | 'Bean'): ClassDecorator {
+  return managementAnnotation.decorator('@TransactionManagement', type);
+}

@@ -1,0 +1,81 @@
+import type { QueryRunner } from 'typeorm';
+import type { IsolationLevel } from '../transactions.options.js';
+
+/** The families of database that we support. */
+export type Engine = 'postgres' | 'mariadb' | 'sqlite';
+
+/** What one statement gave. */
+export interface StatementResult {
+  readonly records: Record<string, unknown>[];
+  /** The rows that a write matched. */
+  readonly affected: number;
+  /** The generated key of an INSERT: the first row's on MariaDB, the last row's on SQLite. */
+  readonly insertId?: number | bigint | string;
+}
+
+/** How to run one statement. */
+export interface StatementOptions {
+  /** Worth it for SQL that recurs. */
+  readonly prepare?: boolean;
+}
+
+/** How a transaction opens on one database. */
+export interface BeginOptions {
+  readonly isolation: IsolationLevel | undefined;
+  readonly readOnly: boolean;
+}
+
+/**
+ * How much a failed statement took with it. `aborted` leaves the transaction open but useless until
+ * it is rolled back to a savepoint; after `transaction`, the database has already ended it.
+ */
+export type Damage = 'statement' | 'aborted' | 'transaction' | 'connection';
+
+/** One connection, held for the length of a transaction. */
+export interface Connection {
+  /** TypeORM's own runner on this connection. It knows nothing of our transaction. */
+  readonly runner: QueryRunner;
+  /** Whether it is known to be closed, so that nothing sent on it can arrive. */
+  readonly lost: boolean;
+  begin(options: BeginOptions): Promise<void>;
+  execute(sql: string, parameters: unknown[], options: StatementOptions): Promise<StatementResult>;
+  /** Resolves to `false` if the database rolled back instead. */
+  commit(): Promise<boolean>;
+  rollback(): Promise<void>;
+  damageOf(error: unknown): Damage;
+  release(): void;
+  /**
+   * Stops what it is running, where the database can, and gives it up. Never rejects.
+   *
+   * @param running Resolves when the statement in progress has ended.
+   */
+  destroy(running?: Promise<unknown>): Promise<void>;
+}
+
+/** What differs between databases. */
+export interface Dialect {
+  readonly engine: Engine;
+  /** How many connections can be in use at once. */
+  readonly capacity: number;
+  /** Matches statements that would end the transaction behind our back. */
+  readonly endsTransaction: RegExp;
+  /** A runner with state of its own, which takes no connection until it is used. */
+  createRunner(): QueryRunner;
+  connect(): Promise<Connection>;
+}
+
+/** Transaction control in every dialect. Rolling back to a savepoint is harmless. */
+export const TRANSACTION_CONTROL = String.raw`COMMIT|START\s+TRANSACTION|BEGIN(?!\s+NOT\s+ATOMIC)|ROLLBACK(?!\s+(?:WORK\s+|TRANSACTION\s+)?TO\b)`;
+
+/** Matches statements that start with one of the alternatives, after any comments. */
+export function startingWith(alternatives: string): RegExp {
+  return new RegExp(
+    String.raw`^(?:\s|/\*(?:[^*]|\*(?!/))*\*/|--[^\n]*\n)*(?:${alternatives})\b`,
+    'i',
+  );
+}
+
+/** The driver's own error, out of TypeORM's wrapper. */
+export function driverErrorOf<T extends object>(error: unknown): Partial<T> {
+  return (error as { driverError?: T } | undefined)?.driverError ?? error ?? {};
+}

@@ -1,0 +1,130 @@
+import type { DataSource, QueryRunner } from 'typeorm';
+import {
+  driverErrorOf,
+  startingWith,
+  TRANSACTION_CONTROL,
+  type BeginOptions,
+  type Connection,
+  type Damage,
+  type Dialect,
+  type StatementResult,
+} from './dialect.js';
+
+interface MysqlConnection {
+  readonly threadId: number;
+  query(sql: string, done: () => void): unknown;
+  destroy(): void;
+  on(event: 'error' | 'end', listener: () => void): unknown;
+  off(event: 'error' | 'end', listener: () => void): unknown;
+}
+
+interface MysqlDriver {
+  readonly options: { readonly replication?: { readonly master: object } };
+  readonly pool?: { readonly config: { readonly connectionLimit: number } };
+  readonly mysql: { createConnection(options: object): MysqlConnection };
+  createConnectionOptions(options: object, credentials: object): object;
+}
+
+/** Deadlock, a row changed since the snapshot, and lock timeout, which a setting makes fatal. */
+const ENDS_TRANSACTION = new Set([1213, 1614, 1020, 1205]);
+/** Shutdown, killed, and the errors of reading from or writing to the network. */
+const ENDS_CONNECTION = new Set([1053, 1927, 1152, 1153, 1158, 1159, 1160, 1161, 4031]);
+const COMMITS_IMPLICITLY = String.raw`(?:CREATE(?:\s+OR\s+REPLACE)?|DROP)(?!\s+(?:OR\s+REPLACE\s+)?TEMPORARY)|ALTER|RENAME|TRUNCATE|GRANT|REVOKE|OPTIMIZE|REPAIR|FLUSH|XA|(?:ANALYZE|CHECK|LOCK)\s+TABLES?|SET\s+AUTOCOMMIT`;
+
+/** MariaDB, through `mysql2`. */
+export class MariadbDialect implements Dialect {
+  readonly engine = 'mariadb';
+  readonly endsTransaction = startingWith(`${TRANSACTION_CONTROL}|${COMMITS_IMPLICITLY}`);
+
+  constructor(private readonly dataSource: DataSource) {}
+
+  get capacity(): number {
+    return this.driver.pool?.config.connectionLimit || Infinity;
+  }
+
+  createRunner(): QueryRunner {
+    return this.dataSource.driver.createQueryRunner('master');
+  }
+
+  async connect(): Promise<Connection> {
+    const runner = this.createRunner();
+    return new MariadbConnection(this.driver, runner, (await runner.connect()) as MysqlConnection);
+  }
+
+  private get driver(): MysqlDriver {
+    return this.dataSource.driver as unknown as MysqlDriver;
+  }
+}
+
+class MariadbConnection implements Connection {
+  lost = false;
+  private readonly onLost = (): void => void (this.lost = true);
+
+  constructor(
+    private readonly driver: MysqlDriver,
+    readonly runner: QueryRunner,
+    private readonly connection: MysqlConnection,
+  ) {
+    connection.on('error', this.onLost);
+    connection.on('end', this.onLost);
+  }
+
+  async begin({ isolation, readOnly }: BeginOptions): Promise<void> {
+    if (isolation) await this.runner.query(`SET TRANSACTION ISOLATION LEVEL ${isolation}`);
+    await this.runner.query(readOnly ? 'START TRANSACTION READ ONLY' : 'START TRANSACTION');
+  }
+
+  async execute(sql: string, parameters: unknown[]): Promise<StatementResult> {
+    const raw = (await this.runner.query(sql, parameters)) as
+      Record<string, unknown>[] | { affectedRows: number; insertId: number | string };
+    if (Array.isArray(raw)) return { records: raw, affected: raw.length };
+    return { records: [], affected: raw.affectedRows, insertId: raw.insertId };
+  }
+
+  async commit(): Promise<boolean> {
+    await this.runner.query('COMMIT');
+    return true;
+  }
+
+  async rollback(): Promise<void> {
+    await this.runner.query('ROLLBACK');
+  }
+
+  damageOf(error: unknown): Damage {
+    const {
+      errno = 0,
+      fatal,
+      code,
+    } = driverErrorOf<{ errno: number; fatal: boolean; code: string }>(error);
+    // After a client-side timeout the statement is still running, and its fate unknown.
+    const timedOut = code === 'PROTOCOL_SEQUENCE_TIMEOUT';
+    if (this.lost || fatal || timedOut || ENDS_CONNECTION.has(errno)) return 'connection';
+    return ENDS_TRANSACTION.has(errno) ? 'transaction' : 'statement';
+  }
+
+  release(): void {
+    this.connection.off('error', this.onLost);
+    this.connection.off('end', this.onLost);
+    void this.runner.release();
+  }
+
+  async destroy(): Promise<void> {
+    const wasOpen = !this.lost;
+    this.lost = true;
+    this.connection.destroy();
+    if (!wasOpen) return;
+
+    // The server notices a closed socket only when the statement ends. The pool may be exhausted,
+    // so the request to stop goes over a connection of its own.
+    const { driver } = this;
+    const credentials = driver.options.replication?.master ?? driver.options;
+    const killer = driver.mysql.createConnection(
+      driver.createConnectionOptions(driver.options, credentials),
+    );
+    await new Promise<void>((resolve) => {
+      killer.on('error', resolve);
+      killer.query(`KILL CONNECTION ${Number(this.connection.threadId)}`, resolve);
+    });
+    killer.destroy();
+  }
+}

@@ -1,0 +1,206 @@
+import { randomBytes } from 'node:crypto';
+import { QueryFailedError, type DataSource, type QueryRunner } from 'typeorm';
+import {
+  driverErrorOf,
+  startingWith,
+  TRANSACTION_CONTROL,
+  type BeginOptions,
+  type Connection,
+  type Damage,
+  type Dialect,
+  type StatementOptions,
+  type StatementResult,
+} from './dialect.js';
+
+interface PgResult {
+  readonly command: string;
+  readonly rows: Record<string, unknown>[];
+  readonly rowCount: number | null;
+}
+
+interface PgClient {
+  readonly processID: number;
+  query(query: { text: string; values?: unknown[]; name?: string }): Promise<PgResult>;
+  connect(): Promise<void>;
+  end(): Promise<void>;
+  on(event: 'error', listener: () => void): unknown;
+}
+
+interface PgPool {
+  readonly options: { readonly max: number };
+  readonly Client: new (options: object) => PgClient;
+}
+
+/** A connection that has prepared this many statements is closed on release, which frees them. */
+const MAX_PREPARED = 512;
+/** "Cached plan must not change result type" and "prepared statement does not exist". */
+const STALE_STATEMENT = new Set(['0A000', '26000']);
+const NAME_PREFIX = `beans_${randomBytes(4).toString('hex')}_`;
+
+/** PostgreSQL, through `pg`. */
+export class PostgresDialect implements Dialect {
+  readonly engine = 'postgres';
+  readonly endsTransaction = startingWith(
+    String.raw`${TRANSACTION_CONTROL}|END|ABORT|PREPARE\s+TRANSACTION`,
+  );
+  private readonly statementNames = new WeakMap<PgClient, Map<string, string>>();
+
+  constructor(
+    private readonly dataSource: DataSource,
+    private readonly preparedStatements: boolean,
+  ) {}
+
+  get capacity(): number {
+    return poolOf(this.dataSource)?.options.max ?? Infinity;
+  }
+
+  createRunner(): QueryRunner {
+    return this.dataSource.driver.createQueryRunner('master');
+  }
+
+  async connect(): Promise<Connection> {
+    const runner = this.createRunner();
+    const client = (await runner.connect()) as PgClient;
+    let names = this.statementNames.get(client);
+    if (!names && this.preparedStatements) {
+      this.statementNames.set(client, (names = new Map<string, string>()));
+    }
+    return new PostgresConnection(this.dataSource, runner, client, names);
+  }
+}
+
+class PostgresConnection implements Connection {
+  private spent = false;
+
+  constructor(
+    private readonly dataSource: DataSource,
+    readonly runner: QueryRunner,
+    private readonly client: PgClient,
+    private readonly statementNames: Map<string, string> | undefined,
+  ) {}
+
+  /** TypeORM releases a runner as soon as its client reports an error. */
+  get lost(): boolean {
+    return this.runner.isReleased;
+  }
+
+  async begin({ isolation, readOnly }: BeginOptions): Promise<void> {
+    const level = isolation ? ` ISOLATION LEVEL ${isolation}` : '';
+    await this.send(`START TRANSACTION${level}${readOnly ? ' READ ONLY' : ''}`);
+  }
+
+  async execute(
+    sql: string,
+    parameters: unknown[],
+    { prepare }: StatementOptions,
+  ): Promise<StatementResult> {
+    const { rows, rowCount } = await this.send(
+      sql,
+      parameters,
+      prepare ? this.nameOf(sql) : undefined,
+    );
+    return { records: rows, affected: rowCount ?? 0 };
+  }
+
+  /** After a failed statement PostgreSQL answers COMMIT with ROLLBACK, which TypeORM ignores. */
+  async commit(): Promise<boolean> {
+    return (await this.send('COMMIT')).command === 'COMMIT';
+  }
+
+  async rollback(): Promise<void> {
+    await this.send('ROLLBACK');
+  }
+
+  damageOf(error: unknown): Damage {
+    const { severity, code = '' } = driverErrorOf<{ severity: string; code: string }>(error);
+    // The severity is translated into the server's language, so go by the class of the code too.
+    const closing = severity === 'FATAL' || severity === 'PANIC' || /^(57P0|08|25P03)/.test(code);
+    if (this.lost || (closing && code !== '08P01')) return 'connection';
+    if (severity !== undefined) return 'aborted';
+    // A client-side `query_timeout` leaves the statement running, and its fate unknown.
+    return /^E[A-Z]+$/.test(code) || /connection|timeout/i.test(String(error))
+      ? 'connection'
+      : 'aborted';
+  }
+
+  release(): void {
+    if (this.spent) this.close();
+    else void this.runner.release();
+  }
+
+  async destroy(): Promise<void> {
+    const pool = poolOf(this.dataSource);
+    const wasOpen = !this.lost;
+    this.close();
+    if (!pool || !wasOpen) return;
+
+    // The server notices a closed socket only when the statement ends. The pool may be exhausted,
+    // so the request to stop goes over a connection of its own.
+    const client = new pool.Client(pool.options);
+    client.on('error', () => undefined);
+    try {
+      await client.connect();
+      await client.query({ text: 'SELECT pg_cancel_backend($1)', values: [this.client.processID] });
+    } catch {
+      // The transaction still cannot commit: its connection is closed.
+    } finally {
+      await client.end().catch(() => undefined);
+    }
+  }
+
+  private close(): void {
+    const runner = this.runner as unknown as { releasePostgresConnection(reason: Error): unknown };
+    runner.releasePostgresConnection(new Error('Closed by Nest Beans.'));
+  }
+
+  private nameOf(sql: string): string | undefined {
+    const names = this.statementNames;
+    let name = names?.get(sql);
+    if (!names || name !== undefined) return name;
+    if (names.size < MAX_PREPARED) names.set(sql, (name = NAME_PREFIX + names.size));
+    else this.spent = true;
+    return name;
+  }
+
+  /** What TypeORM's runner does, with a statement name and the server's own reply. */
+  private async send(text: string, values?: unknown[], name?: string): Promise<PgResult> {
+    const { runner, dataSource } = this;
+    const { logger, options, subscribers } = dataSource;
+    logger.logQuery(text, values, runner);
+    if (subscribers.length > 0) await runner.broadcaster.broadcast('BeforeQuery', text, values);
+
+    const startedAt = performance.now();
+    let result: PgResult;
+    try {
+      result = await this.client.query({ text, values, name });
+    } catch (error) {
+      if (name && STALE_STATEMENT.has(driverErrorOf<{ code: string }>(error).code ?? '')) {
+        this.spent = true;
+      }
+      logger.logQueryError(error as Error, text, values, runner);
+      await runner.broadcaster.broadcast(
+        'AfterQuery',
+        text,
+        values,
+        false,
+        undefined,
+        undefined,
+        error,
+      );
+      throw new QueryFailedError(text, values, error as Error);
+    }
+
+    const took = performance.now() - startedAt;
+    if (took > (options.maxQueryExecutionTime || Infinity)) {
+      logger.logQuerySlow(took, text, values, runner);
+    }
+    if (subscribers.length > 0) {
+      await runner.broadcaster.broadcast('AfterQuery', text, values, true, took, result, undefined);
+    }
+    return result;
+  }
+}
+
+function poolOf(dataSource: DataSource): PgPool | undefined {
+  return (dataSource.driver as unknown as { master?: PgPool }).master;
+}

@@ -1,0 +1,110 @@
+import type { DataSource, QueryRunner } from 'typeorm';
+import {
+  startingWith,
+  TRANSACTION_CONTROL,
+  type BeginOptions,
+  type Connection,
+  type Damage,
+  type Dialect,
+  type StatementResult,
+} from './dialect.js';
+
+interface SqliteDatabase {
+  readonly open: boolean;
+  readonly inTransaction: boolean;
+  exec(sql: string): unknown;
+}
+
+/** SQLite, through `better-sqlite3`. There is one connection, which its users take in turn. */
+export class SqliteDialect implements Dialect {
+  readonly engine = 'sqlite';
+  readonly capacity = 1;
+  readonly endsTransaction = startingWith(`${TRANSACTION_CONTROL}|END`);
+  private lastTurn = Promise.resolve();
+
+  constructor(private readonly dataSource: DataSource) {}
+
+  /** TypeORM shares one runner. This one shares only its cache of statements. */
+  createRunner(): QueryRunner {
+    const shared = this.dataSource.driver.createQueryRunner('master');
+    const runner = Object.create(shared) as QueryRunner;
+    const Broadcaster = shared.broadcaster.constructor as new (owner: QueryRunner) => unknown;
+    return Object.assign(runner, {
+      isTransactionActive: false,
+      transactionDepth: 0,
+      data: {},
+      broadcaster: new Broadcaster(runner),
+    });
+  }
+
+  async connect(): Promise<Connection> {
+    const previous = this.lastTurn;
+    let endTurn!: () => void;
+    this.lastTurn = new Promise((resolve) => (endTurn = resolve));
+    await previous;
+    const driver = this.dataSource.driver as unknown as { databaseConnection: SqliteDatabase };
+    return new SqliteConnection(this.createRunner(), driver.databaseConnection, endTurn);
+  }
+}
+
+class SqliteConnection implements Connection {
+  private readOnly = false;
+  private released = false;
+
+  constructor(
+    readonly runner: QueryRunner,
+    private readonly database: SqliteDatabase,
+    private readonly endTurn: () => void,
+  ) {}
+
+  get lost(): boolean {
+    return !this.database.open;
+  }
+
+  /** Every level is met: transactions run one after another. */
+  async begin({ readOnly }: BeginOptions): Promise<void> {
+    this.readOnly = readOnly;
+    if (readOnly) this.database.exec('PRAGMA query_only = ON');
+    // Taking the write lock later could fail halfway if another process had written meanwhile.
+    await this.runner.query(readOnly ? 'BEGIN' : 'BEGIN IMMEDIATE');
+  }
+
+  async execute(sql: string, parameters: unknown[]): Promise<StatementResult> {
+    const result = await this.runner.query(sql, parameters, true);
+    const records = result.records as Record<string, unknown>[];
+    if (result.affected === undefined) return { records, affected: records.length };
+    return { records, affected: result.affected, insertId: result.raw as number | bigint };
+  }
+
+  async commit(): Promise<boolean> {
+    await this.runner.query('COMMIT');
+    return true;
+  }
+
+  async rollback(): Promise<void> {
+    if (this.database.inTransaction) await this.runner.query('ROLLBACK');
+  }
+
+  damageOf(): Damage {
+    if (this.lost) return 'connection';
+    return this.database.inTransaction ? 'statement' : 'transaction';
+  }
+
+  /** Leaves the connection as the next user expects it, whatever this one left open. */
+  release(): void {
+    if (this.released) return;
+    this.released = true;
+    try {
+      if (this.database.open && this.database.inTransaction) this.database.exec('ROLLBACK');
+      if (this.database.open && this.readOnly) this.database.exec('PRAGMA query_only = OFF');
+    } finally {
+      this.endTurn();
+    }
+  }
+
+  /** A statement cannot be stopped here, and one that is on its way must not outlive the turn. */
+  async destroy(running?: Promise<unknown>): Promise<void> {
+    await running;
+    this.release();
+  }
+}

@@ -1,0 +1,15 @@
+export type { TransactionAttribute } from '@nest-beans/core';
+export {
+  Transactional,
+  TransactionManagement,
+  type TransactionalOptions,
+} from './demarcation/transactional.decorator.js';
+export { UserTransaction, type TransactionStatus } from './demarcation/user-transaction.js';
+export { TransactionContext } from './transaction-context.js';
+export type { TransactionOutcome } from './transaction/participant.js';
+export { TransactionsModule } from './transactions.module.js';
+export type {
+  IsolationLevel,
+  TransactionOptions,
+  TransactionsOptions,
+} from './transactions.options.js';

@@ -1,0 +1,47 @@
+import { Call } from '@nest-beans/core/internal';
+import type { QueryRunner } from 'typeorm';
+import type { Transaction } from '../transaction/transaction.js';
+import { joinedRunner } from './joined-runner.js';
+import { queuedRunner, watchedRunner } from './outside-runners.js';
+import type { Resource } from './resource.js';
+
+/**
+ * Makes everything that uses a data source join the current transaction. Repositories, managers,
+ * query builders and `query()` all ask this one instance for their runner.
+ */
+export function hookDataSource(resource: Resource, timeoutMs: number): void {
+  const { dataSource, container } = resource;
+  const createStockRunner = dataSource.createQueryRunner.bind(dataSource);
+  /** Set between the start of `transaction()` and its request for a runner, with no await between. */
+  let opening: Call | undefined;
+
+  const withManager = (runner: QueryRunner): QueryRunner =>
+    Object.assign(runner, { manager: dataSource.createEntityManager(runner) });
+
+  dataSource.createQueryRunner = (mode) => {
+    const scope = opening;
+    opening = undefined;
+    const transaction = container.currentCall()?.transaction as Transaction | undefined;
+    if (transaction) return withManager(joinedRunner(resource, transaction, scope));
+    if (resource.engine === 'sqlite') return withManager(queuedRunner(resource, scope, timeoutMs));
+
+    const runner = createStockRunner(mode);
+    const suspended = resource.suspendedHolders();
+    return suspended.length > 0 ? watchedRunner(resource, runner, suspended, timeoutMs) : runner;
+  };
+
+  // A frame of its own tells the statements made inside the callback from those of its siblings.
+  const { manager } = dataSource;
+  const stockTransaction = manager.transaction.bind(manager) as (
+    ...args: unknown[]
+  ) => Promise<never>;
+  manager.transaction = (...args: unknown[]) =>
+    Call.scope(container).enter((scope) => {
+      opening = scope;
+      try {
+        return stockTransaction(...args);
+      } finally {
+        opening = undefined;
+      }
+    });
+}

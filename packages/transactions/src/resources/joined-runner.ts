@@ -1,0 +1,95 @@
+import type { Call } from '@nest-beans/core/internal';
+import { finished, type Readable } from 'node:stream';
+import {
+  QueryRunnerAlreadyReleasedError,
+  TransactionNotStartedError,
+  type QueryRunner,
+} from 'typeorm';
+import type { Transaction } from '../transaction/transaction.js';
+import type { IsolationLevel } from '../transactions.options.js';
+import type { Resource } from './resource.js';
+import { mayWrite, type Savepoint } from './savepoints.js';
+
+type Query = (sql: string, parameters?: unknown, structured?: boolean) => Promise<unknown>;
+
+/**
+ * A query runner whose statements go to a transaction, however long it is kept. TypeORM's own
+ * transactions on it become savepoints.
+ *
+ * @param scope The frame of the `transaction()` callback that it is made for, if any.
+ */
+export function joinedRunner(
+  resource: Resource,
+  transaction: Transaction,
+  scope: Call | undefined,
+): QueryRunner {
+  const runner = resource.dialect.createRunner();
+  const branch = transaction.branchOn(resource);
+  const savepoints: Savepoint[] = [];
+  const origin = (): { runner: QueryRunner; frame: Call | undefined } => ({
+    runner,
+    frame: resource.container.currentCall(),
+  });
+
+  const send = async <T>(sql: string, work: (physical: QueryRunner) => Promise<T>): Promise<T> => {
+    if (runner.isReleased) throw new QueryRunnerAlreadyReleasedError();
+    const from = origin();
+    await transaction.flush();
+    if (mayWrite(sql)) transaction.noteWork(runner);
+    return branch.run(sql, (physical) => {
+      if (branch.hasOpenSavepoint) branch.savepoints.record(sql, from);
+      return work(physical);
+    });
+  };
+  const query: Query = (sql, parameters, structured) =>
+    send(sql, (physical) => (physical.query as Query)(sql, parameters, structured));
+
+  const overrides = {
+    data: branch.data,
+    isTransactionActive: true,
+    query,
+    connect: () => branch.run('', (physical) => physical.connect()),
+
+    /** The connection is busy until the stream ends, so the statement lasts as long. */
+    stream: (...args: Parameters<QueryRunner['stream']>) =>
+      new Promise<Readable>((resolve, reject) => {
+        send(args[0], async (physical) => {
+          const stream = await physical.stream(...args);
+          resolve(stream);
+          const error = await new Promise<NodeJS.ErrnoException | null | undefined>((ended) =>
+            finished(stream, ended),
+          );
+          const leftEarly = ['ERR_STREAM_PREMATURE_CLOSE', 'ABORT_ERR'].includes(error?.code ?? '');
+          if (error && !leftEarly) throw error;
+        }).catch(reject);
+      }),
+
+    async startTransaction(isolation?: IsolationLevel): Promise<void> {
+      transaction.requireIsolation(isolation, 'A nested TypeORM transaction');
+      savepoints.push(await branch.savepoints.create(origin(), scope));
+    },
+
+    async commitTransaction(): Promise<void> {
+      await branch.savepoints.release(innermost(savepoints));
+      savepoints.pop();
+    },
+
+    async rollbackTransaction(): Promise<void> {
+      const savepoint = innermost(savepoints);
+      savepoints.pop();
+      await branch.savepoints.rollBackTo(savepoint);
+    },
+
+    async release(): Promise<void> {
+      Object.assign(runner, { isReleased: true });
+      transaction.workEnded(runner);
+    },
+  };
+  return Object.assign(runner, overrides);
+}
+
+function innermost(savepoints: readonly Savepoint[]): Savepoint {
+  const savepoint = savepoints.at(-1);
+  if (!savepoint) throw new TransactionNotStartedError();
+  return savepoint;
+}

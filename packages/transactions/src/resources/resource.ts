@@ -1,0 +1,94 @@
+import type { BeanContainer } from '@nest-beans/core/internal';
+import { ConnectionUnavailableException, translateDriverError } from '@nest-beans/exceptions';
+import { messageOf } from '@nest-beans/exceptions/internal';
+import type { DataSource } from 'typeorm';
+import type { Connection, Dialect, Engine } from '../dialects/dialect.js';
+
+/** Something that keeps a connection while the calls that it makes are running. */
+export interface Holder {
+  readonly label: string;
+  holds(resource: Resource): boolean;
+}
+
+/** One data source that takes part in transactions. */
+export class Resource {
+  /** For each wait in progress, the holders that cannot go on until it ends. */
+  private readonly waits = new Set<readonly Holder[]>();
+  /** Holders other than our transactions, by the frame that their work runs in. */
+  readonly scopedHolders = new WeakMap<object, Holder>();
+
+  constructor(
+    readonly container: BeanContainer,
+    readonly dataSource: DataSource,
+    /** The name given to `TypeOrmModule`, or `default`. */
+    readonly name: string,
+    readonly dialect: Dialect,
+  ) {}
+
+  get engine(): Engine {
+    return this.dialect.engine;
+  }
+
+  /** The holders of this resource's connections that are waiting for the current call. */
+  suspendedHolders(): Holder[] {
+    const holders: Holder[] = [];
+    for (let frame = this.container.currentCall(); frame; frame = frame.parent) {
+      for (const holder of [
+        frame.transaction as Holder | undefined,
+        this.scopedHolders.get(frame),
+      ]) {
+        if (holder?.holds(this) && !holders.includes(holder)) holders.push(holder);
+      }
+    }
+    return holders;
+  }
+
+  /** Takes a connection. Fails at once if the wait could never end. */
+  connect(suspended: readonly Holder[]): Promise<Connection> {
+    return this.watch(suspended, () => this.dialect.connect());
+  }
+
+  /** Runs a request for a connection, unless all of them belong to callers that wait for one. */
+  async watch<T>(suspended: readonly Holder[], request: () => Promise<T>): Promise<T> {
+    if (suspended.length > 0) {
+      const blocked = [...new Set([suspended, ...this.waits].flat())].filter((holder) =>
+        holder.holds(this),
+      );
+      if (blocked.length >= this.dialect.capacity) throw this.exhausted(blocked);
+      this.waits.add(suspended);
+    }
+    try {
+      return await request();
+    } catch (cause) {
+      throw this.unavailable(cause);
+    } finally {
+      this.waits.delete(suspended);
+    }
+  }
+
+  /** The exception for a connection that could not be opened or was lost. */
+  unavailable(error: unknown): ConnectionUnavailableException {
+    const portable = translateDriverError(error);
+    if (portable instanceof ConnectionUnavailableException) return portable;
+    const cause = (error as { driverError?: unknown } | undefined)?.driverError ?? error;
+    return new ConnectionUnavailableException(
+      `The connection to data source ${this.name} failed: ${messageOf(cause)}`,
+      { cause },
+    );
+  }
+
+  private exhausted(blocked: readonly Holder[]): ConnectionUnavailableException {
+    const waiter = this.container.currentCall()?.label ?? 'The caller';
+    const holders = [...new Set(blocked.map(({ label }) => label))].join(', ');
+    const situation =
+      this.engine === 'sqlite'
+        ? `SQLite has one, and the suspended transaction of ${holders} holds it. Join that ` +
+          'transaction, or make the call before or after it.'
+        : `all ${blocked.length} are held by suspended transactions (${holders}) that are ` +
+          'themselves waiting for one. Raise poolSize, or nest fewer RequiresNew and NotSupported calls.';
+    return new ConnectionUnavailableException(
+      `${waiter} would wait for ever for a connection to data source ${this.name}: ${situation}`,
+      { code: 'POOL_DEADLOCK' },
+    );
+  }
+}

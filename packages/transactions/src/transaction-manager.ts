@@ -1,0 +1,142 @@
+import { BeanContainer, Call } from '@nest-beans/core/internal';
+import { IllegalStateException } from '@nest-beans/exceptions';
+import { Inject, Injectable, type OnApplicationShutdown } from '@nestjs/common';
+import { DataSource } from 'typeorm';
+import { dialectFor } from './dialects/dialect-for.js';
+import { hookDataSource } from './resources/hook-data-source.js';
+import { Resource } from './resources/resource.js';
+import { singleResource } from './transaction/coordinator.js';
+import {
+  Transaction,
+  type TransactionHost,
+  type TransactionSettings,
+} from './transaction/transaction.js';
+import {
+  DEFAULT_TIMEOUT_MS,
+  OPTIONS,
+  type TransactionOptions,
+  type TransactionsOptions,
+} from './transactions.options.js';
+
+/** One application's transactions and data sources. */
+@Injectable()
+export class TransactionManager implements TransactionHost, OnApplicationShutdown {
+  readonly coordinator = singleResource;
+  readonly engaged = new Set<Transaction>();
+  /** What is wrong with the data sources. Filled in when {@link resources} is first read. */
+  readonly problems: string[] = [];
+  private found: Resource[] | undefined;
+
+  constructor(
+    readonly container: BeanContainer,
+    @Inject(OPTIONS) readonly options: TransactionsOptions,
+  ) {}
+
+  /** The data sources that take part in transactions. Read it at boot or later. */
+  get resources(): readonly Resource[] {
+    return (this.found ??= this.findResources());
+  }
+
+  get dataSources(): DataSource[] {
+    return this.resources.map(({ dataSource }) => dataSource);
+  }
+
+  /** The data source of that name. `default` also finds the only one, whatever it is called. */
+  resourceNamed(name = 'default'): Resource | undefined {
+    const { resources } = this;
+    const only = name === 'default' && resources.length === 1 ? resources[0] : undefined;
+    return resources.find((resource) => resource.name === name) ?? only;
+  }
+
+  resourceOf(dataSource: DataSource): Resource {
+    const resource = this.resources.find((candidate) => candidate.dataSource === dataSource);
+    if (resource) return resource;
+    throw new IllegalStateException('That data source does not take part in transactions.');
+  }
+
+  /** The current call's transaction. It may have ended, if the call was left running. */
+  current(): Transaction | undefined {
+    return this.container.currentCall()?.transaction as Transaction | undefined;
+  }
+
+  settingsFor(options: TransactionOptions): TransactionSettings {
+    return {
+      isolation: options.isolation ?? this.options.isolation,
+      timeoutMs: options.timeoutMs ?? this.options.timeoutMs ?? DEFAULT_TIMEOUT_MS,
+      readOnly: options.readOnly ?? false,
+    };
+  }
+
+  /** A new transaction. Whoever begins it puts it in a frame, and ends it. */
+  begin(label: string, options: TransactionOptions = {}): Transaction {
+    return new Transaction(this, label, this.settingsFor(options));
+  }
+
+  /** Runs the container's own work in a new transaction, which any error rolls back. */
+  run<T>(
+    label: string,
+    work: (transaction: Transaction) => Promise<T>,
+    options?: TransactionOptions,
+  ): Promise<T> {
+    const transaction = this.begin(label, options);
+    const frame = Call.scope(this.container);
+    frame.transaction = transaction;
+    frame.demarcation = 'started';
+    return frame.enter(async () => {
+      let result: T;
+      try {
+        result = await work(transaction);
+      } catch (error) {
+        await transaction.rollback();
+        throw error;
+      }
+      await transaction.commit();
+      return result;
+    });
+  }
+
+  async onApplicationShutdown(): Promise<void> {
+    const reason = (label: string): Error =>
+      new IllegalStateException(`The application shut down during the transaction of ${label}.`, {
+        code: 'SHUTTING_DOWN',
+      });
+    await Promise.all([...this.engaged].map((open) => open.abort(reason(open.label))));
+  }
+
+  private findResources(): Resource[] {
+    const { dataSources: chosen, preparedStatements = true, timeoutMs } = this.options;
+    const all = [...this.container.providersOf(DataSource)].map(([dataSource, tokens]) => ({
+      dataSource,
+      name: nameFrom(tokens),
+    }));
+    for (const missing of chosen?.filter((one) => !all.some(({ name }) => name === one)) ?? []) {
+      this.problems.push(
+        `TransactionsModule lists data source ${missing}, but there is none of that name.`,
+      );
+    }
+
+    return all.flatMap(({ dataSource, name }) => {
+      if (chosen && !chosen.includes(name)) return [];
+      const dialect = dialectFor(dataSource, preparedStatements);
+      if (!dialect) {
+        this.problems.push(
+          `Data source ${name} is of type ${dataSource.options.type}, but transactions need ` +
+            'postgres, mariadb, mysql or better-sqlite3. Leave it out with the dataSources option.',
+        );
+        return [];
+      }
+      const resource = new Resource(this.container, dataSource, name, dialect);
+      hookDataSource(resource, timeoutMs ?? DEFAULT_TIMEOUT_MS);
+      return resource;
+    });
+  }
+}
+
+/** `@nestjs/typeorm` provides the default one under its class, and others as `<name>DataSource`. */
+function nameFrom(tokens: readonly unknown[]): string {
+  if (tokens.includes(DataSource)) return 'default';
+  const [token] = tokens;
+  return typeof token === 'symbol'
+    ? String(token.description)
+    : String(token).replace(/DataSource$/, '');
+}

@@ -1,0 +1,69 @@
+import {
+  ContainerExtension,
+  optionProblems,
+  type BeanMethod,
+  type Call,
+  type Deployment,
+  type Invoke,
+  type Steps,
+} from '@nest-beans/core/internal';
+import { Injectable } from '@nestjs/common';
+import { beanManaged } from './demarcation/bean-managed.js';
+import { containerManaged } from './demarcation/container-managed.js';
+import {
+  demarcationOf,
+  demarcationProblems,
+  isBeanManaged,
+  managementProblems,
+  type DeclaredDemarcation,
+} from './demarcation/declared-demarcation.js';
+import { TransactionManager } from './transaction-manager.js';
+import { MODULE_RULES } from './transactions.options.js';
+
+/** Puts the transaction step into the chains. */
+@Injectable()
+export class TransactionsExtension extends ContainerExtension {
+  readonly module = 'TransactionsModule';
+
+  constructor(private readonly manager: TransactionManager) {
+    super();
+  }
+
+  override discover(deployment: Deployment): void {
+    deployment.report(optionProblems(this.module, this.manager.options, MODULE_RULES));
+    void this.manager.resources; // hooks the data sources
+    deployment.report(this.manager.problems);
+  }
+
+  override deploy(deployment: Deployment): void {
+    deployment.report(deployment.beans.flatMap(managementProblems));
+  }
+
+  override steps(method: BeanMethod, deployment: Deployment): Steps | undefined {
+    if (isBeanManaged(method.bean))
+      return method.entry === 'self' ? undefined : beanManaged(method.bean);
+
+    const local = demarcationOf(method, 'local');
+    const remote = demarcationOf(method, 'remote');
+    for (const declared of [local, remote]) {
+      if (declared) deployment.report(demarcationProblems(method, declared));
+    }
+    const wrap = (declared: DeclaredDemarcation | undefined, next: Invoke): Invoke =>
+      declared ? containerManaged(this.manager, method, declared, next) : next;
+
+    return {
+      transaction: (next) => {
+        const forLocal = wrap(local, next);
+        if (local?.attribute === remote?.attribute) return forLocal;
+        const forRemote = wrap(remote, next);
+        return (call) => (call.view === 'local' ? forLocal(call) : forRemote(call));
+      },
+    };
+  }
+
+  override prepareCallback(frame: Call): void {
+    if (!frame.bean || frame.demarcation === 'bean' || !isBeanManaged(frame.bean)) return;
+    frame.demarcation = 'bean';
+    frame.transaction = undefined;
+  }
+}

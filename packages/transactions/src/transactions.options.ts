@@ -1,0 +1,50 @@
+import { is, type OptionRules } from '@nest-beans/core/internal';
+
+/** From the weakest to the strictest. */
+export const ISOLATION_LEVELS = [
+  'READ UNCOMMITTED',
+  'READ COMMITTED',
+  'REPEATABLE READ',
+  'SERIALIZABLE',
+] as const;
+
+/** An SQL isolation level, spelt as TypeORM spells it. */
+export type IsolationLevel = (typeof ISOLATION_LEVELS)[number];
+
+/** How a transaction begins. */
+export interface TransactionOptions {
+  /** Default: the module's, or else the database's. */
+  readonly isolation?: IsolationLevel;
+  /** The transaction is rolled back this long after it began. Default: the module's. */
+  readonly timeoutMs?: number;
+  /** The database refuses writes. */
+  readonly readOnly?: boolean;
+}
+
+/** Options of `TransactionsModule`. */
+export interface TransactionsOptions {
+  /** For transactions that set none. Also bounds every wait for a connection. Default 30,000. */
+  readonly timeoutMs?: number;
+  /** For transactions that set none. Default: the database's. */
+  readonly isolation?: IsolationLevel;
+  /** The names of the data sources that take part in transactions. Default: all of them. */
+  readonly dataSources?: readonly string[];
+  /** Turn this off behind a PostgreSQL pooler that cannot keep named statements. Default `true`. */
+  readonly preparedStatements?: boolean;
+}
+
+export const OPTIONS = Symbol('TransactionsOptions');
+export const DEFAULT_TIMEOUT_MS = 30_000;
+
+export const TRANSACTION_RULES: OptionRules<TransactionOptions> = {
+  isolation: is.oneOf(ISOLATION_LEVELS),
+  timeoutMs: is.milliseconds,
+  readOnly: is.boolean,
+};
+
+export const MODULE_RULES: OptionRules<TransactionsOptions> = {
+  timeoutMs: is.milliseconds,
+  isolation: is.oneOf(ISOLATION_LEVELS),
+  dataSources: is.names,
+  preparedStatements: is.boolean,
+};
