@@ -1,0 +1,12 @@
+export type { Principal } from '@nest-beans/core';
+export { CallerInterceptor } from './identity/caller.interceptor.js';
+export {
+  DeclareRoles,
+  DenyAll,
+  PermitAll,
+  RolesAllowed,
+  RunAs,
+} from './permissions/permission.decorators.js';
+export { SecurityContext } from './security-context.js';
+export { SecurityModule } from './security.module.js';
+export type { Identity, RoleMembers, SecurityOptions } from './security.options.js';

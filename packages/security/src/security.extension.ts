@@ -1,0 +1,112 @@
+import type { Principal } from '@nest-beans/core';
+import {
+  ContainerExtension,
+  optionProblems,
+  type BeanMethod,
+  type Call,
+  type ClientView,
+  type Deployment,
+  type Steps,
+} from '@nest-beans/core/internal';
+import { AccessLocalException } from '@nest-beans/exceptions';
+import { Inject, Injectable } from '@nestjs/common';
+import { runAsPrincipal } from './identity/principals.js';
+import { permissionOf, runAsOf, type Effective } from './permissions/effective-rules.js';
+import type { Permission } from './permissions/permission.decorators.js';
+import { ANY_AUTHENTICATED, declaredRoles, roleProblems } from './permissions/role-checks.js';
+import { MODULE_RULES, OPTIONS, type SecurityOptions } from './security.options.js';
+
+/** Puts the permission check and run-as into the chains. */
+@Injectable()
+export class SecurityExtension extends ContainerExtension {
+  readonly module = 'SecurityModule';
+  private declared: ReadonlySet<string> = new Set();
+
+  constructor(@Inject(OPTIONS) private readonly options: SecurityOptions) {
+    super();
+  }
+
+  override deploy(deployment: Deployment): void {
+    const malformed = optionProblems(this.module, this.options, MODULE_RULES);
+    if (malformed.length > 0) return deployment.report(malformed);
+
+    this.declared = declaredRoles(deployment.container, this.options);
+    deployment.report(roleProblems(deployment.beans, this.options, this.declared));
+    if (!this.options.denyByDefault) return;
+    for (const method of deployment.beans.flatMap(({ methods }) => [...methods.values()])) {
+      // Hooks too: in a frame of their own, their calls through `this` stay plain.
+      if (!method.callback) method.governed = true;
+    }
+  }
+
+  override steps(method: BeanMethod): Steps | undefined {
+    const permissions = {
+      local: this.permissionOf(method, 'local'),
+      remote: this.permissionOf(method, 'remote'),
+    };
+    const runAs = runAsOf(method.bean);
+    if (!runAs && Object.values(permissions).every(({ value }) => value === 'unchecked')) {
+      return undefined;
+    }
+
+    const outgoing = runAs && runAsPrincipal(runAs.value);
+    return {
+      security: (next) => (call) => {
+        const permission = permissions[call.view];
+        if (!this.admits(permission.value, call.caller)) {
+          return Promise.reject(call.refuse(denial(method, permission, call.caller)));
+        }
+        if (outgoing) call.outgoing = outgoing;
+        return next(call);
+      },
+    };
+  }
+
+  override prepareCallback(frame: Call): void {
+    // A callback that the pool runs belongs to no call, and gets no identity at all.
+    const runAs = frame.parent && frame.bean && runAsOf(frame.bean);
+    if (runAs) frame.outgoing = runAsPrincipal(runAs.value);
+  }
+
+  override isCallerInRole({ bean, caller, container }: Call, role: string): boolean {
+    const links = (bean && container.assembly.forBean(bean.owner ?? bean).roleLinks) ?? {};
+    return this.hasRole(caller, Object.hasOwn(links, role) ? links[role]! : role);
+  }
+
+  /** Who may call a method, and where that was decided. */
+  permissionOf(method: BeanMethod, view: ClientView): Effective<Permission> {
+    return permissionOf(method, view, this.options.denyByDefault ?? false);
+  }
+
+  private admits(permission: Permission, caller: Principal): boolean {
+    if (typeof permission === 'string') return permission === 'unchecked';
+    return permission.some((role) => this.hasRole(caller, role));
+  }
+
+  private hasRole(caller: Principal, role: string): boolean {
+    if (role === ANY_AUTHENTICATED && !this.declared.has(role)) return caller.authenticated;
+    return caller.roles.includes(role);
+  }
+}
+
+function denial(
+  { label }: BeanMethod,
+  { value, source }: Effective<Permission>,
+  caller: Principal,
+): AccessLocalException {
+  if (typeof value === 'string' || value.length === 0) {
+    const why =
+      source === 'default' ? ': it has no rule, and denyByDefault is set. Give it one' : '';
+    return new AccessLocalException(`Nobody may call ${label}${why}.`);
+  }
+  const needs = `${label} needs the role ${value.join(' or ')}`;
+  if (caller.authenticated) {
+    return new AccessLocalException(
+      `${needs}, which ${JSON.stringify(caller.name)} does not have.`,
+    );
+  }
+  return new AccessLocalException(
+    `${needs}, but nobody is signed in. Authenticate the request, or use SecurityContext.withCaller().`,
+    { code: 'UNAUTHENTICATED' },
+  );
+}
