@@ -1,0 +1,119 @@
+import {
+  kindAnnotation,
+  optionProblems,
+  type Bean,
+  type Deployment,
+} from '@nest-beans/core/internal';
+import type { Type } from '@nestjs/common';
+import type { DataSource, EntityMetadata } from 'typeorm';
+import { ENTITY_BEAN_OPTIONS, type EntityBeanOptions } from '../mapping/entity-bean.decorator.js';
+import { BeanManagedType, MappedType, type EntityType } from '../mapping/entity-type.js';
+import { connect } from '../mapping/roles.js';
+import { Table } from '../mapping/table.js';
+import { unsupportedIn } from '../mapping/unsupported.js';
+import { QueryEngine } from '../queries/query-engine.js';
+import { dialectOf } from '../sql/dialect.js';
+import { ENTITY } from './kinds.js';
+
+const BEAN_MANAGED_CALLBACKS = ['onCreate', 'onLoad', 'onStore', 'onRemove'];
+
+/** The options of an entity bean's class, or `undefined` for any other value. */
+export function entityOptionsOf(type: unknown): EntityBeanOptions | undefined {
+  const declaration =
+    typeof type === 'function' ? kindAnnotation.onClass(type as Type)?.value : undefined;
+  return declaration?.kind === ENTITY ? (declaration.options as EntityBeanOptions) : undefined;
+}
+
+function isMapped({ target }: EntityMetadata): boolean {
+  const options = entityOptionsOf(target);
+  return options !== undefined && options.persistence !== 'bean';
+}
+
+/** The entity types of one application. */
+export class Catalog {
+  readonly types = new Map<unknown, EntityType>();
+  /** One for each data source whose entities could all be mapped. */
+  readonly engines = new Map<DataSource, QueryEngine>();
+  /** The classes that some data source lists, mapped or not. */
+  readonly listed = new Set<unknown>();
+
+  /**
+   * Maps every entity bean of a data source, with or without a home.
+   *
+   * @param beanFor Deploys an entity's class.
+   */
+  addDataSource(
+    dataSource: DataSource,
+    deployment: Deployment,
+    beanFor: (type: Type<object>) => Bean,
+    queryCacheSize: number | undefined,
+  ): void {
+    const entities = dataSource.entityMetadatas.filter(isMapped);
+    const dialect = dialectOf(dataSource);
+    const problems = entities.flatMap((entity) => {
+      const { target, targetName } = entity;
+      const isRepeated = this.listed.has(target);
+      this.listed.add(target);
+      if (isRepeated) return `${targetName} is in two data sources. List it in only one.`;
+      if (dialect) return unsupportedIn(entity, dataSource, isMapped);
+      return (
+        `${targetName} is in a ${dataSource.options.type} data source. Entity beans need ` +
+        'better-sqlite3, postgres, mariadb or mysql.'
+      );
+    });
+    deployment.report(problems);
+    const beans = entities.map(({ target }) =>
+      this.checked(beanFor(target as Type<object>), deployment),
+    );
+    if (!dialect || problems.length > 0 || entities.length === 0) return;
+
+    const names = new Map<MappedType, string>();
+    entities.forEach((entity, i) => {
+      const type = new MappedType(beans[i]!, new Table(entity, dataSource, dialect));
+      const name = (type.bean.options as EntityBeanOptions).schemaName ?? type.name;
+      const namesake = [...names].find(([, taken]) => taken === name)?.[0];
+      if (namesake) {
+        deployment.report(
+          `${namesake.name} and ${type.name} are both ${name} in queries. Change a schemaName.`,
+        );
+      }
+      names.set(type, namesake ? `${name}${i}` : name);
+      this.types.set(entity.target, type);
+    });
+    for (const type of names.keys()) {
+      for (const relation of type.table.metadata.relations.filter(({ isOwning }) => isOwning)) {
+        connect(
+          relation,
+          type,
+          this.types.get(relation.inverseEntityMetadata.target) as MappedType,
+        );
+      }
+    }
+    this.engines.set(dataSource, new QueryEngine(names, queryCacheSize));
+  }
+
+  /** Adds an entity that manages its own persistence. Only its home makes it known. */
+  addBeanManaged(bean: Bean, deployment: Deployment): void {
+    const { key = [] } = this.checked(bean, deployment).options as EntityBeanOptions;
+    const keyNames = [key].flat();
+    const what = `${bean.name} manages its own persistence, so it needs`;
+    if (keyNames.length === 0) deployment.report(`${what} the option key. Name its key's fields.`);
+    for (const name of BEAN_MANAGED_CALLBACKS) {
+      if (!bean.methods.has(name)) deployment.report(`${what} the callback ${name}().`);
+    }
+    this.types.set(bean.type, new BeanManagedType(bean, keyNames));
+  }
+
+  private checked(bean: Bean, deployment: Deployment): Bean {
+    const options = bean.options as EntityBeanOptions;
+    deployment.report(
+      optionProblems(`@EntityBean() on ${bean.name}`, options, ENTITY_BEAN_OPTIONS),
+    );
+    if (options.key !== undefined && options.persistence !== 'bean') {
+      deployment.report(
+        `${bean.name} has the option key, which needs persistence: 'bean'. Use @PrimaryColumn().`,
+      );
+    }
+    return bean;
+  }
+}

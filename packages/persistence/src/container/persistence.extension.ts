@@ -1,0 +1,150 @@
+import {
+  BeanContainer,
+  ContainerExtension,
+  optionProblems,
+  type Bean,
+  type BeanMethod,
+  type Call,
+  type Deployment,
+  type Steps,
+} from '@nest-beans/core/internal';
+import { IllegalStateException, TransactionRequiredLocalException } from '@nest-beans/exceptions';
+import { TransactionManager, type Transaction } from '@nest-beans/transactions/internal';
+import { Inject, Injectable, Optional, type Type } from '@nestjs/common';
+import { ModuleRef } from '@nestjs/core';
+import { declarationsOf } from '../homes/declared-query.js';
+import { Home, homeAnnotation, type HomeBindings } from '../homes/entity-home.js';
+import { deployQuery } from '../homes/finders.js';
+import { HomeBinding } from '../homes/home-binding.js';
+import type { EntityBeanOptions } from '../mapping/entity-bean.decorator.js';
+import { MappedType, type Identity } from '../mapping/entity-type.js';
+import { OPTIONS, PERSISTENCE_OPTIONS, type PersistenceOptions } from '../persistence.options.js';
+import { UnitOfWork, type UnitHost } from '../unit-of-work/unit-of-work.js';
+import { Catalog, entityOptionsOf } from './catalog.js';
+import { prepareInstances } from './instances.js';
+import { ENTITY, HOME, MODULE } from './kinds.js';
+import { answeringStep, instanceStep } from './steps.js';
+
+/** Deploys entities and homes, and gives each transaction its unit of work. */
+@Injectable()
+export class PersistenceExtension extends ContainerExtension implements HomeBindings, UnitHost {
+  readonly module = MODULE;
+  readonly removalListeners: ((identity: Identity) => unknown)[] = [];
+  /** By the home's class. */
+  readonly bindings = new Map<unknown, HomeBinding>();
+  readonly catalog = new Catalog();
+
+  private readonly queries = new WeakSet<object>();
+
+  constructor(
+    readonly container: BeanContainer,
+    private readonly moduleRef: ModuleRef,
+    @Inject(OPTIONS) private readonly options: PersistenceOptions,
+    @Optional() @Inject(TransactionManager) private readonly transactions?: TransactionManager,
+  ) {
+    super();
+  }
+
+  override discover(deployment: Deployment): void {
+    deployment.report(optionProblems(MODULE, this.options, PERSISTENCE_OPTIONS));
+    if (!this.transactions) {
+      return deployment.report(
+        `${MODULE} needs TransactionsModule. Import TransactionsModule.forRoot().`,
+      );
+    }
+    const homes = deployment.beans.filter(({ kind }) => kind === HOME);
+    const entityOf = (home: Bean): Type<object> => homeAnnotation.onClass(home.type)!.value;
+    const beanFor = (type: Type<object>): Bean =>
+      deployment.add(
+        type,
+        homes.find((home) => entityOf(home) === type)?.moduleRef ?? this.moduleRef,
+      );
+
+    for (const dataSource of deployment.atBoot ? this.transactions.dataSources : []) {
+      this.catalog.addDataSource(dataSource, deployment, beanFor, this.options.queryCacheSize);
+    }
+    for (const home of homes) {
+      const entity = entityOf(home);
+      const options = entityOptionsOf(entity);
+      if (options?.persistence === 'bean' && !this.catalog.types.has(entity)) {
+        this.catalog.addBeanManaged(beanFor(entity), deployment);
+      }
+      if (this.catalog.types.has(entity)) this.bind(home, entity, deployment);
+      else if (!this.catalog.listed.has(entity))
+        deployment.report(unknownEntity(home, entity, options));
+    }
+  }
+
+  override deploy(deployment: Deployment): void {
+    for (const { type } of deployment.beans) {
+      const entityType = this.catalog.types.get(type);
+      if (entityType) prepareInstances(entityType, deployment);
+    }
+  }
+
+  override steps(method: BeanMethod): Steps | undefined {
+    const { bean, entry, declaredBy, implementation } = method;
+    if (bean.kind === ENTITY && entry !== 'self') {
+      const { reentrant = false } = bean.options as EntityBeanOptions;
+      return { instance: instanceStep((call) => this.unitOf(call), reentrant) };
+    }
+    const isOurs = (declaredBy as unknown) === Home || this.queries.has(implementation);
+    return isOurs ? { instance: answeringStep } : undefined;
+  }
+
+  bindingOf(home: object): HomeBinding {
+    const binding = this.bindings.get(home.constructor);
+    if (binding) return binding;
+    throw new IllegalStateException(
+      `${home.constructor.name} was used before the container had started. Use it in ` +
+        'onApplicationBootstrap or later.',
+      { code: 'CALLED_TOO_EARLY' },
+    );
+  }
+
+  ready(home: object): Promise<void> {
+    return this.container.deploy(this.container.beanOf(home.constructor as Type));
+  }
+
+  /** The unit of work of a call's transaction. */
+  unitOf(call: Call | undefined): UnitOfWork {
+    const transaction = call?.transaction as Transaction | undefined;
+    if (!transaction) {
+      throw new TransactionRequiredLocalException(
+        `${call?.label ?? 'A caller'} used an entity home outside a transaction. Make it @Transactional().`,
+      );
+    }
+    let unit = transaction.participant<UnitOfWork>(this);
+    if (!unit) transaction.enlist(this, (unit = new UnitOfWork(this, transaction)));
+    return unit;
+  }
+
+  private bind(home: Bean, entity: Type, deployment: Deployment): void {
+    const type = this.catalog.types.get(entity)!;
+    const engine =
+      type instanceof MappedType ? this.catalog.engines.get(type.table.dataSource) : undefined;
+    const binding = new HomeBinding(home, type, engine, () =>
+      this.unitOf(this.container.currentCall()),
+    );
+    this.bindings.set(home.type, binding);
+    home.owner = type.bean;
+    type.bean.home ??= home.providers[0];
+    if (home.providers.length > 1) {
+      deployment.report(`${home.name} is provided twice. Export it from one module instead.`);
+    }
+    for (const [name, declaration] of declarationsOf(home.providers[0] ?? {})) {
+      this.queries.add(deployQuery(binding, name, declaration, deployment).implementation);
+    }
+  }
+}
+
+function unknownEntity(
+  { name }: Bean,
+  entity: Type | undefined,
+  options?: EntityBeanOptions,
+): string {
+  if (!entity) return `${name} extends EntityHome(undefined). Look for a circular import.`;
+  return options
+    ? `${name} is the home of ${entity.name}, which no data source lists. Give the class @Entity(), and add it to TypeORM's entities.`
+    : `${name} is the home of ${entity.name}, which is not an entity bean. Give it @EntityBean().`;
+}

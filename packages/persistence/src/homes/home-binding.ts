@@ -1,0 +1,119 @@
+import type { Bean } from '@nest-beans/core/internal';
+import {
+  IllegalArgumentException,
+  NoSuchObjectLocalException,
+  ObjectNotFoundException,
+} from '@nest-beans/exceptions';
+import { raisedByContainer } from '@nest-beans/exceptions/internal';
+import { inspect } from 'node:util';
+import type { Fields } from '../mapping/column.js';
+import { identityOf, type EntityType, type Identity } from '../mapping/entity-type.js';
+import { describeValue } from '../mapping/values.js';
+import type { QueryEngine } from '../queries/query-engine.js';
+import { createEntities, findEntity, removeEntity } from '../unit-of-work/entities.js';
+import { Entry } from '../unit-of-work/entry.js';
+import type { UnitOfWork } from '../unit-of-work/unit-of-work.js';
+import type { FindOptions, QueryOptions } from './home.types.js';
+import { FIND_OPTIONS, QUERY_OPTIONS, requireOptions } from './options.js';
+import { referenceClass, type ReferenceClass } from './reference.js';
+
+/** What stands behind a home in one application. */
+export class HomeBinding {
+  /** The names of its declared finders. */
+  readonly finders: string[] = [];
+  private readonly Reference: ReferenceClass;
+
+  /** @param engine Missing for an entity that manages its own persistence. */
+  constructor(
+    readonly bean: Bean,
+    readonly type: EntityType,
+    readonly engine: QueryEngine | undefined,
+    readonly currentUnit: () => UnitOfWork,
+  ) {
+    this.Reference = referenceClass(type, bean);
+  }
+
+  async create(list: readonly unknown[]): Promise<Fields[]> {
+    const isFields = (one: unknown): boolean =>
+      typeof one === 'object' && one !== null && !Array.isArray(one);
+    if (!Array.isArray(list) || !list.every(isFields)) {
+      throw new IllegalArgumentException(
+        `${this.bean.name}.create takes an object of fields, and createAll an array of them.`,
+        { code: 'INVALID_FIELD_VALUE' },
+      );
+    }
+    const entries = await createEntities(this.currentUnit(), this.type, list as Fields[]);
+    return entries.map(({ entity }) => entity);
+  }
+
+  async find(key: unknown, options?: FindOptions): Promise<Fields> {
+    const identity = this.identify(key);
+    const entry = identity && (await findEntity(this.currentUnit(), identity, this.locks(options)));
+    if (!entry) throw this.notFound(identity ? identity.primaryKey : key);
+    return entry.entity;
+  }
+
+  async remove(entityOrKey: unknown): Promise<void> {
+    const unit = this.currentUnit();
+    const identity = this.identify(entityOrKey);
+    const own = identity instanceof Entry && identity.unit === unit;
+    const entry = own ? identity : identity && (await findEntity(unit, identity, false));
+    if (entry && entry.status !== 'removed') return removeEntity(entry);
+    throw identityOf(entityOrKey) ? noSuchEntity(identity!) : this.notFound(entityOrKey);
+  }
+
+  query(query: string | (QueryOptions & { ql: string }), args: unknown[]): Promise<unknown[]> {
+    const place = `${this.bean.name}.query`;
+    const { ql, ...options } = typeof query === 'string' ? { ql: query } : { ...query };
+    if (!this.engine || typeof ql !== 'string') {
+      const fault = this.engine
+        ? 'needs the text of a query'
+        : 'needs container-managed persistence';
+      throw new IllegalArgumentException(`${place} ${fault}.`, { code: 'QL_INVALID' });
+    }
+    if (typeof query !== 'string') requireOptions(place, options, QUERY_OPTIONS);
+    return this.engine.run(this.currentUnit(), this.engine.compile(ql), args, options);
+  }
+
+  reference(key: unknown, options?: FindOptions): object {
+    const identity = this.identify(key);
+    if (!identity) throw noSuchEntity({ type: this.type, primaryKey: key });
+    return new this.Reference(identity, this.locks(options));
+  }
+
+  /** The identity for a key, an entity or a reference; `undefined` if no entity can have it. */
+  identify(given: unknown): Identity | undefined {
+    const identity = identityOf(given);
+    if (!identity) return this.type.identify(given);
+    const isUnborn = identity instanceof Entry && identity.status === 'creating';
+    if (identity.type === this.type && !isUnborn) return identity;
+    const what = isUnborn ? 'an entity that is still in onCreate' : describeValue(given);
+    throw new IllegalArgumentException(
+      `${this.bean.name} takes a ${this.type.name} or its key, not ${what}.`,
+      { code: 'WRONG_ENTITY' },
+    );
+  }
+
+  notFound(key: unknown): ObjectNotFoundException {
+    return raisedByContainer(new ObjectNotFoundException(noneWith(this.type, key)));
+  }
+
+  private locks(options: FindOptions | undefined): boolean {
+    if (options === undefined) return false;
+    const isUsual = options?.lock === 'write' && Object.keys(options).length === 1;
+    return isUsual || requireOptions(this.bean.name, options, FIND_OPTIONS).lock === 'write';
+  }
+}
+
+/** The answer to a call on an entity that is gone. */
+export function noSuchEntity({
+  type,
+  primaryKey,
+}: Pick<Identity, 'type' | 'primaryKey'>): NoSuchObjectLocalException {
+  return new NoSuchObjectLocalException(noneWith(type, primaryKey), { code: 'ENTITY_REMOVED' });
+}
+
+function noneWith({ name }: EntityType, key: unknown): string {
+  const shown = inspect(key, { depth: 1, maxStringLength: 100, breakLength: Infinity });
+  return `There is no ${name} with the key ${shown}.`;
+}

@@ -1,0 +1,13 @@
+export type { OnActivate, OnCreate, OnPassivate, OnRemove } from '@nest-beans/core';
+export { EntityContext } from './container/entity-context.js';
+export { EntityHome, type Home } from './homes/entity-home.js';
+export type * from './homes/home.types.js';
+export type * from './mapping/callbacks.js';
+export { EntityBean, type EntityBeanOptions } from './mapping/entity-bean.decorator.js';
+export {
+  UnidirectionalOneToMany,
+  type UnidirectionalOneToManyOptions,
+} from './mapping/unidirectional-one-to-many.decorator.js';
+export { PersistenceModule } from './persistence.module.js';
+export type { PersistenceOptions } from './persistence.options.js';
+export type { Many, One, Related } from './relations/relation.js';

@@ -1,0 +1,8 @@
+// For the other packages of Nest Beans only. Nothing here is promised to applications.
+export {
+  EntityDirectory,
+  type EntityAddress,
+  type HomeDescription,
+} from './container/entity-directory.js';
+export { ENTITY, HOME } from './container/kinds.js';
+export { SAVED_REFERENCE, type SavedReference } from './homes/reference.js';

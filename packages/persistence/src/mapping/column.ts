@@ -1,0 +1,150 @@
+import { IllegalArgumentException } from '@nest-beans/exceptions';
+import type { FieldModel, FieldType } from '@nest-beans/ql';
+import { isDate } from 'node:util/types';
+import type { Driver } from 'typeorm';
+import type { ColumnSql, Dialect } from '../sql/dialect.js';
+import { describeValue } from './values.js';
+import { fieldTypeOf, type ColumnMetadata } from './field-types.js';
+
+/** An entity's own object, or a row as the driver returns it. */
+export type Fields = Record<PropertyKey, unknown>;
+
+/** One column of a table: its SQL, and the conversions between property and stored value. */
+export class Column implements FieldModel {
+  readonly name: string;
+  readonly column: string;
+  readonly type: FieldType;
+  readonly databaseType: string;
+  readonly nullable: boolean;
+  readonly enumValues?: readonly (string | number)[];
+  readonly transformed: boolean;
+
+  /** The quoted name. */
+  readonly sql: string;
+  /** The path to the property. Empty for a foreign key that only its relation shows. */
+  readonly path: readonly string[];
+  /** What the conflict check compares with the old value. */
+  readonly compared: string;
+  readonly hasWitness: boolean;
+  /** The name under which a loaded row holds that old value. */
+  readonly witnessAlias: string;
+  /** Whether the driver's value, the property's and the parameter's are one and the same. */
+  readonly plain: boolean;
+  readonly fitsInArray: boolean;
+  /** Whether the database has a value for it when an INSERT gives none. */
+  readonly hasDefault: boolean;
+  private readonly forms: ColumnSql;
+
+  constructor(
+    readonly metadata: ColumnMetadata,
+    readonly index: number,
+    private readonly driver: Driver,
+    readonly dialect: Dialect,
+  ) {
+    this.name = metadata.propertyPath;
+    this.column = metadata.databaseName;
+    this.databaseType = driver.normalizeType(metadata).toLowerCase();
+    this.type = fieldTypeOf(metadata, this.databaseType);
+    this.nullable = metadata.isNullable;
+    this.enumValues = metadata.enum;
+    this.transformed = metadata.transformer !== undefined;
+
+    this.sql = driver.escape(this.column);
+    const parents = metadata.embeddedMetadata?.parentPropertyNames ?? [];
+    this.path = metadata.isVirtual ? [] : [...parents, metadata.propertyName];
+    this.forms = dialect.columnSql(this.databaseType, metadata.isArray);
+    this.compared = (this.forms.compared ?? this.forms.witness)?.(this.sql) ?? this.sql;
+    this.hasWitness = this.forms.witness !== undefined && !metadata.isPrimary;
+    this.witnessAlias = this.hasWitness ? `~w${index}` : this.column;
+    this.plain = !this.transformed && /^(string|uuid|integer|float)$/.test(this.type);
+    this.fitsInArray = !metadata.isArray && this.databaseType !== 'box';
+    this.hasDefault =
+      metadata.default != null ||
+      metadata.isGenerated ||
+      !metadata.isInsert ||
+      !!metadata.asExpression;
+  }
+
+  /** The expression that reads the column. */
+  read(prefix: string): string {
+    return this.forms.read?.(prefix + this.sql) ?? prefix + this.sql;
+  }
+
+  /** The expression that reads the witness, if `hasWitness`. */
+  readWitness(prefix: string): string {
+    return this.forms.witness!(prefix + this.sql);
+  }
+
+  /** The expression that stores a parameter. */
+  write(parameter: string): string {
+    return this.forms.write?.(parameter) ?? parameter;
+  }
+
+  /** The property's value for what the driver returned. */
+  decode(raw: unknown): unknown {
+    // A `number` property may sit on a wider column, whose values arrive as strings.
+    const ready = this.plain && (this.type !== 'integer' || typeof raw !== 'string');
+    return ready ? raw : this.driver.prepareHydratedValue(raw, this.metadata);
+  }
+
+  /** Like {@link encode}, but refuses nothing. */
+  convert(value: unknown): unknown {
+    if (!this.plain) return this.driver.preparePersistentValue(value, this.metadata);
+    return this.type === 'string' && typeof value === 'number' ? String(value) : value;
+  }
+
+  /** The parameter for a property's value; `undefined` if it has none. */
+  encode(value: unknown): unknown {
+    const stored = this.convert(value);
+    if (stored == null || this.accepts(stored)) return stored;
+    throw new IllegalArgumentException(
+      `${this.label} cannot store ${describeValue(stored)} in a column of type ` +
+        `${this.databaseType}. Give it a value of that type, or give the column a transformer.`,
+      { code: 'INVALID_FIELD_VALUE' },
+    );
+  }
+
+  /** The parameter for what the driver returned. */
+  reencode(raw: unknown): unknown {
+    return this.plain || raw === null ? raw : this.convert(this.decode(raw));
+  }
+
+  /** Reads the property of an entity. */
+  get(entity: Fields): unknown {
+    let value: unknown = entity;
+    for (const name of this.path) value = value === null ? null : (value as Fields)?.[name];
+    return value;
+  }
+
+  /** Writes the property of an entity, making the embedded objects on the way. */
+  set(entity: Fields, value: unknown): void {
+    let holder = entity;
+    for (const embedded of this.metadata.embeddedMetadata?.embeddedMetadataTree ?? []) {
+      holder = (holder[embedded.propertyName] ??= embedded.create() as Fields) as Fields;
+    }
+    holder[this.metadata.propertyName] = value;
+  }
+
+  /** `Course.title`, for messages. */
+  get label(): string {
+    const { entityMetadata, isVirtual, propertyName } = this.metadata;
+    return `${entityMetadata.targetName}.${isVirtual ? propertyName : this.name}`;
+  }
+
+  /** Drivers turn what they do not expect into NULL, `[object Object]` or a list of SQL values. */
+  private accepts(stored: unknown): boolean {
+    switch (typeof stored) {
+      case 'number':
+        if (this.type === 'integer' || this.type === 'bigint') return Number.isInteger(stored);
+        return Number.isFinite(stored) || this.dialect.name === 'postgres';
+      case 'object':
+        if (ArrayBuffer.isView(stored)) return true;
+        if (isDate(stored)) return !Number.isNaN(stored.getTime());
+        return this.type === 'opaque' && this.dialect.name === 'postgres';
+      case 'string':
+        return this.type !== 'timestamp' || !stored.includes('NaN');
+      default:
+        return typeof stored === 'boolean' || typeof stored === 'bigint';
+    }
+  }
+}

@@ -1,0 +1,45 @@
+import { declareBean, is, type OptionRules } from '@nest-beans/core/internal';
+import { Optional } from '@nestjs/common';
+import { ENTITY } from '../container/kinds.js';
+
+/** Options of {@link EntityBean}. */
+export interface EntityBeanOptions {
+  /** The bean's name, in messages and in an assembly. Default: the class's name. */
+  readonly name?: string;
+  /** The entity's name in queries. Default: the bean's name. */
+  readonly schemaName?: string;
+  /** Whether a call through a reference may come back to the same entity. Default `false`. */
+  readonly reentrant?: boolean;
+  /** `'bean'` if the class writes its own SQL in its callbacks. Default `'container'`. */
+  readonly persistence?: 'container' | 'bean';
+  /** With `persistence: 'bean'`: the field or fields of the primary key. */
+  readonly key?: string | readonly string[];
+}
+
+/** What each option accepts. */
+export const ENTITY_BEAN_OPTIONS: OptionRules<EntityBeanOptions> = {
+  name: is.name,
+  schemaName: is.name,
+  reentrant: is.boolean,
+  persistence: is.oneOf(['container', 'bean']),
+  key: is.either(is.name, is.names),
+};
+
+const DATA_TYPES = new Set<unknown>([Object, String, Number, Boolean, BigInt, Date, Array]);
+
+/**
+ * Hands a TypeORM entity to the container: it is created, found and removed through its home, and
+ * changes to it are stored when the transaction commits.
+ */
+export function EntityBean(options: EntityBeanOptions = {}): ClassDecorator {
+  return (target) => {
+    declareBean('@EntityBean', { kind: ENTITY, name: options.name, options })(target);
+    // `constructor(fields?: Partial<Course>)` is common, and asks for no provider.
+    const parameters = (Reflect.getMetadata('design:paramtypes', target) ?? []) as unknown[];
+    const injected = (Reflect.getMetadata('self:paramtypes', target) ?? []) as { index: number }[];
+    parameters.forEach((type, i) => {
+      const isData = DATA_TYPES.has(type) && !injected.some(({ index }) => index === i);
+      if (isData) Optional()(target, undefined, i);
+    });
+  };
+}

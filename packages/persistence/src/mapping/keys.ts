@@ -1,0 +1,92 @@
+import { IllegalArgumentException } from '@nest-beans/exceptions';
+import type { Key } from '../sql/statement.js';
+import type { Column, Fields } from './column.js';
+import { describeValue, fingerprint } from './values.js';
+
+/** A key as one primitive, by which the identity map knows an entity. */
+export type Id = string | number;
+
+const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
+const WHOLE = /^[+-]?\d+$/;
+
+/** The id for the stored values of some columns, or `undefined` if one of them is missing. */
+export function idOf(columns: readonly Column[], key: Key): Id | undefined {
+  if (columns.length === 1) return idPart(columns[0]!, key[0]);
+  const parts = columns.map((column, i) => idPart(column, key[i]));
+  return parts.includes(undefined) ? undefined : JSON.stringify(parts);
+}
+
+/** The id of a row that the driver returned. */
+export function idOfRecord(columns: readonly Column[], record: Fields): Id | undefined {
+  if (columns.length > 1) return idOf(columns, keyOfRecord(columns, record));
+  const column = columns[0]!;
+  return idPart(column, column.reencode(record[column.column]));
+}
+
+/** The key of a row that the driver returned. */
+export function keyOfRecord(columns: readonly Column[], record: Fields): Key {
+  return columns.map((column) => column.reencode(record[column.column]));
+}
+
+/** Spellings that the database takes for one value give one id: `7` and `'7'`, `1.5` and `'1.50'`. */
+function idPart({ type, databaseType }: Column, stored: unknown): Id | undefined {
+  if (stored == null) return undefined;
+  const value = fingerprint(stored) as Id;
+  switch (type) {
+    case 'integer':
+    case 'bigint':
+      return Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
+    case 'decimal':
+      return String(value).replace(/\.0*$|(\.\d*[1-9])0+$/, '$1');
+    case 'uuid':
+      return String(value).toLowerCase();
+    default:
+      return databaseType === 'character' ? String(value).trimEnd() : String(value);
+  }
+}
+
+/** Orders ids the same way in every transaction. */
+export function compareIds(a: Id, b: Id): number {
+  if (typeof a !== typeof b) return typeof a === 'number' ? -1 : 1;
+  return a < b ? -1 : a > b ? 1 : 0;
+}
+
+/** The values of a key's fields, from the value itself or from an object that has them. */
+export function keyFields(entity: string, names: readonly string[], given: unknown): unknown[] {
+  const at = (name: string): unknown =>
+    name.split('.').reduce<unknown>((value, part) => (value as Fields | null)?.[part], given);
+  const byName = names.length > 1 || (typeof given === 'object' && at(names[0]!) !== undefined);
+  const values = byName ? names.map(at) : [given];
+  const missing = values.findIndex((value) => value == null);
+  if (missing < 0) return values;
+  throw new IllegalArgumentException(
+    `The key of ${entity} needs ${names[missing]}, but got ${describeValue(values[missing])}.` +
+      (names.length > 1 ? ` Pass an object with ${names.join(' and ')}.` : ''),
+    { code: 'INVALID_KEY' },
+  );
+}
+
+/**
+ * The parameter for one field of a key that a caller gave, or `undefined` if no row can have it.
+ * PostgreSQL would fail the transaction on such a value, and MariaDB would match other rows.
+ */
+export function keyParameter(column: Column, value: unknown): unknown {
+  const { type, databaseType, dialect, enumValues } = column;
+  const whole = type === 'integer' || type === 'bigint';
+  if (whole && typeof value === 'number' && !Number.isInteger(value)) return undefined;
+  const stored = column.encode(value);
+  if (whole && typeof stored === 'number' && Math.abs(stored) < 2 ** 15) return stored;
+  const text = typeof stored === 'object' ? '' : `${stored as Id}`;
+  if (whole) {
+    if (!WHOLE.test(text)) return undefined;
+    const narrow = dialect.name === 'postgres' && type === 'integer';
+    const bits = narrow ? (databaseType === 'smallint' ? 16 : 32) : 64;
+    const fits = dialect.name === 'mariadb' || BigInt.asIntN(bits, BigInt(text)) === BigInt(text);
+    return fits ? idPart(column, text) : undefined;
+  }
+  if (type === 'uuid') return UUID.test(text) ? text : undefined;
+  if (type === 'string')
+    return text.includes('\0') || typeof stored === 'object' ? undefined : text;
+  if (type === 'enum' && enumValues) return enumValues.map(String).find((one) => one === text);
+  return stored;
+}

@@ -1,0 +1,115 @@
+import type { Column } from './column.js';
+import type { MappedType } from './entity-type.js';
+import type { RelationMetadata } from './field-types.js';
+import { Table } from './table.js';
+import { isHiddenSide } from './unidirectional-one-to-many.decorator.js';
+
+/**
+ * One end of a relation, seen from the entity that plays it. Every relation has two, whether or
+ * not both have a field.
+ */
+interface RoleOf<Kind> {
+  readonly kind: Kind;
+  /** The field, if this end can navigate. */
+  readonly name: string | undefined;
+  readonly owner: MappedType;
+  readonly target: MappedType;
+  /** Whether the field is a collection. */
+  readonly many: boolean;
+  /** The quoted name of the table that has `columns`. */
+  readonly table: string;
+  /** The foreign key; of a join table's two, the one to `owner`. In the order of the key. */
+  readonly columns: readonly Column[];
+}
+
+/** The end whose own table has the foreign key. */
+export interface ParentRole extends RoleOf<'parent'> {
+  readonly opposite: ChildrenRole;
+}
+
+/** The end that a foreign key points at. */
+export interface ChildrenRole extends RoleOf<'children'> {
+  readonly opposite: ParentRole;
+}
+
+/** Either end of a join table. */
+export interface PairsRole extends RoleOf<'pairs'> {
+  readonly opposite: PairsRole;
+  readonly junction: Table;
+  /** Whether this is the end with `@JoinTable()`, under which changes are recorded. */
+  readonly primary: boolean;
+}
+
+/** What removing an entity does to those at the other end. */
+export type OnRemove = 'unlink' | 'cascade' | 'restrict';
+
+/** An end whose members are found by the owner's key. */
+export type CollectionRole = ChildrenRole | PairsRole;
+/** One end of a relation. */
+export type Role = ParentRole | CollectionRole;
+
+/** Builds both ends of a relation from TypeORM's owning side, and gives each to its entity. */
+export function connect(relation: RelationMetadata, owner: MappedType, target: MappedType): void {
+  const inverse =
+    relation.inverseRelation ??
+    // TypeORM links the sides only from the one that names the other.
+    target.table.metadata.relations.find((other) => other.inverseRelation === relation);
+  const near = {
+    name: isHiddenSide(relation) ? undefined : relation.propertyName,
+    owner,
+    target,
+    many: relation.isManyToMany,
+  };
+  const far = {
+    name: inverse?.propertyName,
+    owner: target,
+    target: owner,
+    many: !relation.isOneToOne,
+  };
+  const inKeyOrder = (table: Table, to: MappedType, all: typeof relation.joinColumns): Column[] =>
+    to.table.key.map(({ column }) =>
+      table.named(all.find((c) => c.referencedColumn?.databaseName === column)!),
+    );
+
+  let ends: [object, object];
+  if (relation.junctionEntityMetadata) {
+    const { dataSource, dialect } = owner.table;
+    const junction = new Table(relation.junctionEntityMetadata, dataSource, dialect);
+    const shared = { kind: 'pairs', junction, table: junction.sql };
+    const { joinColumns, inverseJoinColumns } = relation;
+    ends = [
+      { ...near, ...shared, primary: true, columns: inKeyOrder(junction, owner, joinColumns) },
+      {
+        ...far,
+        ...shared,
+        primary: false,
+        columns: inKeyOrder(junction, target, inverseJoinColumns),
+      },
+    ];
+  } else {
+    const columns = inKeyOrder(owner.table, target, relation.joinColumns);
+    const shared = { table: owner.table.sql, columns };
+    ends = [
+      { ...near, ...shared, kind: 'parent' },
+      { ...far, ...shared, kind: 'children' },
+    ];
+  }
+  const first = Object.assign(ends[0], { opposite: ends[1] }) as Role;
+  const second = Object.assign(ends[1], { opposite: ends[0] }) as Role;
+
+  const cascades = (side: RelationMetadata | undefined, { table }: MappedType): boolean =>
+    side !== undefined &&
+    (side.isCascadeRemove || (side.isCascadeSoftRemove && !!table.deleteDate));
+  // A soft removal deletes no row, so the foreign key's ON DELETE has no say.
+  const onDelete = second.kind === 'children' && !target.table.deleteDate && relation.onDelete;
+  let onRemove: OnRemove = onDelete === 'RESTRICT' ? 'restrict' : 'unlink';
+  if (cascades(inverse, target) || onDelete === 'CASCADE') onRemove = 'cascade';
+  owner.addRole(first, cascades(relation, owner) ? 'cascade' : 'unlink');
+  target.addRole(second, onRemove);
+}
+
+/** `Course.students`, for messages. */
+export function labelOf(role: Role): string {
+  const named = role.name === undefined ? role.opposite : role;
+  return `${named.owner.name}.${named.name}`;
+}

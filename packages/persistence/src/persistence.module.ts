@@ -1,0 +1,19 @@
+import { rootModule } from '@nest-beans/core/internal';
+import { Module } from '@nestjs/common';
+import { EntityContext } from './container/entity-context.js';
+import { EntityDirectory } from './container/entity-directory.js';
+import { PersistenceExtension } from './container/persistence.extension.js';
+import { BINDINGS } from './homes/entity-home.js';
+import { OPTIONS, type PersistenceOptions } from './persistence.options.js';
+
+/** Runs entity beans and their homes. Needs `TransactionsModule`. */
+@Module({
+  providers: [
+    PersistenceExtension,
+    EntityContext,
+    EntityDirectory,
+    { provide: BINDINGS, useExisting: PersistenceExtension },
+  ],
+  exports: [EntityContext, EntityDirectory, BINDINGS],
+})
+export class PersistenceModule extends rootModule<PersistenceOptions>(OPTIONS) {}

@@ -1,0 +1,90 @@
+import { IllegalStateException } from '@nest-beans/exceptions';
+import type { Fields } from '../mapping/column.js';
+import { labelOf, type CollectionRole, type Role } from '../mapping/roles.js';
+import type { RowEntry } from '../unit-of-work/row-entry.js';
+import { lookUp, ownEntry, resolve, resolveAll } from './arguments.js';
+import { isPaired, loadMembers, loadParent, sizeOf } from './loading.js';
+import { replaceMembers, setMember, setParent } from './moves.js';
+import type { Many, One } from './relation.js';
+
+/** What a relation field holds. Its state is private, so a serializer finds nothing in it. */
+class Handle<R extends Role> {
+  readonly #owner: RowEntry;
+  readonly #role: R;
+
+  constructor(owner: RowEntry, role: R) {
+    this.#owner = owner;
+    this.#role = role;
+  }
+
+  /** The owner and the role, if the relation may be used now. Ask again after each wait. */
+  protected use(): [RowEntry, R] {
+    this.#owner.requireUsable(this.#role.name!);
+    if (this.#owner.status !== 'creating') return [this.#owner, this.#role];
+    throw new IllegalStateException(
+      `${labelOf(this.#role)} cannot be used in onCreate, before the entity has its identity. ` +
+        'Use onPostCreate, or pass the relation to create().',
+      { code: 'OPERATION_NOT_ALLOWED' },
+    );
+  }
+}
+
+/** The container's {@link One}. */
+export class OneHandle extends Handle<Role> implements One<Fields> {
+  async get(): Promise<Fields | null> {
+    const [owner, role] = this.use();
+    if (role.kind === 'parent') return (await loadParent(owner, role))?.entity ?? null;
+    const [partner] = (await loadMembers(owner, role)).items;
+    return partner?.entity ?? null;
+  }
+
+  async set(entity: unknown): Promise<void> {
+    const [owner, role] = this.use();
+    const other =
+      entity === null
+        ? null
+        : (ownEntry(owner, role, entity) ?? (await resolve(owner, role, entity)));
+    this.use();
+    if (role.kind === 'parent') await setParent(owner, role, other);
+    else await replaceMembers(owner, role, other ? [other] : []);
+  }
+}
+
+/** The container's {@link Many}. */
+export class ManyHandle extends Handle<CollectionRole> implements Many<Fields> {
+  async all(): Promise<Fields[]> {
+    const { items } = await loadMembers(...this.use());
+    const entities: Fields[] = [];
+    for (const { entity } of items) entities.push(entity);
+    return entities;
+  }
+
+  async add(entity: unknown): Promise<void> {
+    const [owner, role] = this.use();
+    const member = ownEntry(owner, role, entity) ?? (await resolve(owner, role, entity));
+    setMember(...this.use(), member, true);
+  }
+
+  async remove(entity: unknown): Promise<void> {
+    const [owner, role] = this.use();
+    const member = ownEntry(owner, role, entity) ?? (await lookUp(owner, role, entity));
+    if (member) setMember(...this.use(), member, false);
+  }
+
+  async set(entities: unknown): Promise<void> {
+    const members = await resolveAll(...this.use(), entities);
+    await replaceMembers(...this.use(), members);
+  }
+
+  async has(entity: unknown): Promise<boolean> {
+    const [owner, role] = this.use();
+    const member = ownEntry(owner, role, entity) ?? (await lookUp(owner, role, entity));
+    if (!member) return false;
+    if (role.kind === 'children') return member.parentId(role.opposite) === owner.id;
+    return isPaired(owner, role, member);
+  }
+
+  async count(): Promise<number> {
+    return sizeOf(...this.use());
+  }
+}

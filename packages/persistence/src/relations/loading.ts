@@ -1,0 +1,162 @@
+import type { Fields } from '../mapping/column.js';
+import { idOf, type Id } from '../mapping/keys.js';
+import type { CollectionRole, PairsRole, ParentRole } from '../mapping/roles.js';
+import { countMembers, ownerAlias, selectMembers, selectPair } from '../sql/select.js';
+import { keyChunks, type Key, type Statement } from '../sql/statement.js';
+import { loadRows, materialize, peek } from '../unit-of-work/loading.js';
+import type { RowEntry } from '../unit-of-work/row-entry.js';
+import { membersOf, prune, type Members } from './members.js';
+
+/** The entity that a foreign key points at. Those of the child's siblings come with it. */
+export async function loadParent(child: RowEntry, role: ParentRole): Promise<RowEntry | null> {
+  const { unit } = child;
+  const id = child.parentId(role);
+  if (id === undefined) return null;
+  if (!peek(unit, role.target, id)) {
+    const sought = (unit.extentOf(role.target).sought ??= new Map<Id, Promise<unknown>>());
+    if (!sought.has(id)) {
+      const keys = new Map<Id, Key>();
+      for (const sibling of withSiblings(child)) {
+        const key = sibling.parentKey(role);
+        const wanted = idOf(role.columns, key);
+        if (wanted === undefined || sought.has(wanted) || peek(unit, role.target, wanted)) continue;
+        keys.set(wanted, key);
+      }
+      const loading = loadRows(unit, role.target, [...keys.values()]);
+      for (const wanted of keys.keys()) sought.set(wanted, loading);
+    }
+    await sought.get(id);
+  }
+  const announcing = unit.callbacks.announce();
+  if (announcing) await announcing;
+  const parent = peek(unit, role.target, id);
+  return parent && parent.status !== 'removed' ? parent : null;
+}
+
+/** An entity's whole collection. Those of its siblings come with it. */
+export async function loadMembers(owner: RowEntry, role: CollectionRole): Promise<Members> {
+  const members = membersOf(owner, role);
+  if (!members.loaded) await (members.loading ?? startLoading(owner, role));
+  const announcing = owner.unit.callbacks.announce();
+  if (announcing) await announcing;
+  return prune(members, owner.unit);
+}
+
+function startLoading(first: RowEntry, role: CollectionRole): Promise<unknown> {
+  const batch = batchFor(first, role, (members) => !members.loading);
+  const loading = query(first, role, batch, selectMembers)
+    .then((records) => distribute(first, role, batch, records))
+    .finally(() => batch.forEach(({ members }) => (members.loading = undefined)));
+  for (const { members } of batch.values()) members.loading = loading;
+  return loading;
+}
+
+function distribute(
+  { unit }: RowEntry,
+  role: CollectionRole,
+  batch: Batch,
+  records: Fields[],
+): void {
+  const known = [...batch.values()].map(({ members }) => {
+    const { items } = members;
+    members.items = new Set();
+    members.loaded = true;
+    return [members, items] as const;
+  });
+  materialize(unit, role.target, records).forEach((entry, i) => {
+    if (!entry || entry.status === 'removed') return;
+    // A child goes by its foreign key in memory, which a pending move has changed already.
+    const id = role.kind === 'pairs' ? ownerId(role, records[i]!) : entry.parentId(role.opposite);
+    const members = batch.get(id)?.members;
+    if (members && !members.dropped?.has(entry)) members.items.add(entry);
+  });
+  for (const [members, items] of known) for (const item of items) members.items.add(item);
+}
+
+/** The size of a collection, without loading it. Those of the owner's siblings come with it. */
+export async function sizeOf(owner: RowEntry, role: CollectionRole): Promise<number> {
+  const { unit } = owner;
+  const members = membersOf(owner, role);
+  if (members.loaded) return prune(members, unit).items.size;
+  if (members.counting) await members.counting;
+  if (members.counted?.epoch === unit.epoch) return members.counted.size;
+
+  const batch = batchFor(
+    owner,
+    role,
+    (other) => other === members || !(other.counted ?? other.counting),
+  );
+  const counting = count(owner, role, batch);
+  for (const each of batch.values()) each.members.counting = counting;
+  await counting;
+  return members.counted!.size;
+}
+
+async function count(first: RowEntry, role: CollectionRole, batch: Batch): Promise<void> {
+  const { unit } = first;
+  if (unit.isBehind(role.owner) || unit.isBehind(role.target)) await unit.synchronize();
+  const { epoch } = unit;
+  const records = await query(first, role, batch, countMembers);
+  for (const { members } of batch.values()) members.counted = { size: 0, epoch };
+  for (const record of records) {
+    const counted = batch.get(ownerId(role, record))?.members.counted;
+    if (counted) counted.size = Number(record.n);
+  }
+}
+
+/** Whether a join table relates two entities, without loading either's collection. */
+export async function isPaired(
+  owner: RowEntry,
+  role: PairsRole,
+  member: RowEntry,
+): Promise<boolean> {
+  const known = (): boolean | undefined => {
+    const [near, far] = [membersOf(owner, role), membersOf(member, role.opposite)];
+    if (near.items.has(member) || far.items.has(owner)) return true;
+    return near.loaded || far.loaded || near.dropped?.has(member) ? false : undefined;
+  };
+  if (known() !== undefined) return known()!;
+  const { records } = await owner.unit.execute(
+    role.junction,
+    selectPair(role, owner.key, member.key),
+  );
+  return known() ?? records.length > 0;
+}
+
+type Batch = Map<Id | undefined, { readonly key: Key; readonly members: Members }>;
+
+function withSiblings(entry: RowEntry): RowEntry[] {
+  return [entry, ...(entry.siblings ?? []).filter(({ status }) => status !== 'removed')];
+}
+
+function batchFor(
+  first: RowEntry,
+  role: CollectionRole,
+  wants: (members: Members) => boolean,
+): Batch {
+  const batch: Batch = new Map();
+  for (const owner of withSiblings(first)) {
+    const members = membersOf(owner, role);
+    if (!members.loaded && wants(members)) batch.set(owner.id, { key: owner.key, members });
+  }
+  return batch;
+}
+
+async function query(
+  { unit }: RowEntry,
+  role: CollectionRole,
+  batch: Batch,
+  write: (role: CollectionRole, owners: readonly Key[]) => Statement,
+): Promise<Fields[]> {
+  const keys = [...batch.values()].map(({ key }) => key);
+  let records: Fields[] = [];
+  for (const run of keyChunks(role.columns, keys)) {
+    records = records.concat((await unit.execute(role.target.table, write(role, run))).records);
+  }
+  return records;
+}
+
+function ownerId({ columns }: CollectionRole, record: Fields): Id | undefined {
+  const key = columns.map((column, i) => column.reencode(record[ownerAlias(i)]));
+  return idOf(columns, key);
+}

@@ -1,0 +1,107 @@
+import { IllegalStateException } from '@nest-beans/exceptions';
+import { idOf } from '../mapping/keys.js';
+import { labelOf, type CollectionRole, type PairsRole, type ParentRole } from '../mapping/roles.js';
+import type { RowEntry } from '../unit-of-work/row-entry.js';
+import { loadMembers } from './loading.js';
+import { followingParents, membersOf } from './members.js';
+
+/** Whether a foreign key can be emptied. One that is wholly part of the primary key cannot. */
+export function canLeave(role: ParentRole): boolean {
+  return role.columns.some(({ metadata }) => !metadata.isPrimary);
+}
+
+/** Sets the columns of a foreign key, and nothing else. */
+export function pointAt(child: RowEntry, role: ParentRole, parent: RowEntry | null): void {
+  // One null empties a compound foreign key, whose other columns may serve other purposes.
+  const someNullable = role.columns.some(({ nullable }) => nullable);
+  role.columns.forEach((column, i) => {
+    const stays = !parent && (someNullable ? !column.nullable : column.metadata.isPrimary);
+    if (!stays) child.point(column, role.target.table.key[i]!, parent);
+  });
+}
+
+/** Gives a child another parent, or none, on both sides of the relation. */
+export function moveTo(child: RowEntry, role: ParentRole, parent: RowEntry | null): void {
+  if (child.parentId(role) === parent?.id) return;
+  followingParents(child, () => pointAt(child, role, parent));
+}
+
+/** Like {@link moveTo}. In a one-to-one relation, the parent's former partner lets go of it. */
+export async function setParent(
+  child: RowEntry,
+  role: ParentRole,
+  parent: RowEntry | null,
+): Promise<void> {
+  if (parent && !role.opposite.many) return replaceMembers(parent, role.opposite, [child]);
+  requireMovable(child, role, parent);
+  moveTo(child, role, parent);
+}
+
+/** Puts an entity into a collection or takes it out, on both sides. Loads neither collection. */
+export function setMember(
+  owner: RowEntry,
+  role: CollectionRole,
+  member: RowEntry,
+  present: boolean,
+): void {
+  if (role.kind === 'pairs') return setPair(owner, role, member, present);
+  if (!present && member.parentId(role.opposite) !== owner.id) return;
+  requireMovable(member, role.opposite, present ? owner : null);
+  moveTo(member, role.opposite, present ? owner : null);
+}
+
+/** Makes `wanted` the members of a collection. */
+export async function replaceMembers(
+  owner: RowEntry,
+  role: CollectionRole,
+  wanted: readonly RowEntry[],
+): Promise<void> {
+  const { items } = await loadMembers(owner, role);
+  for (const entry of [owner, ...wanted]) entry.requireUsable(role.name ?? role.opposite.name!);
+  const staying = new Set(wanted);
+  const leaving = [...items].filter((item) => !staying.has(item));
+  if (role.kind === 'children') {
+    for (const child of leaving) requireMovable(child, role.opposite, null);
+    for (const child of wanted) requireMovable(child, role.opposite, owner);
+  }
+  for (const member of leaving) setMember(owner, role, member, false);
+  for (const member of wanted) setMember(owner, role, member, true);
+}
+
+function setPair(owner: RowEntry, role: PairsRole, member: RowEntry, present: boolean): void {
+  if (!role.primary) return setPair(member, role.opposite, owner, present);
+  const near = membersOf(owner, role);
+  const far = membersOf(member, role.opposite);
+  const paired = near.items.has(member) || far.items.has(owner);
+  if (present ? paired : !paired && near.loaded && far.loaded) return;
+
+  for (const [members, other] of [[near, member] as const, [far, owner] as const]) {
+    if (present) {
+      members.items.add(other);
+      members.dropped?.delete(other);
+    } else {
+      members.items.delete(other);
+      (members.dropped ??= new Set()).add(other);
+    }
+  }
+  const pairs = (owner.pairs ??= new Map<PairsRole, Map<RowEntry, boolean>>());
+  pairs.set(role, (pairs.get(role) ?? new Map<RowEntry, boolean>()).set(member, present));
+  owner.touch();
+  owner.unit.epoch++;
+}
+
+function requireMovable(child: RowEntry, role: ParentRole, parent: RowEntry | null): void {
+  const changesKey = parent
+    ? role.columns.some(
+        (column, i) =>
+          column.metadata.isPrimary &&
+          idOf([column], [child.currentValue(column)]) !== idOf([column], [parent.key[i]]),
+      )
+    : !canLeave(role);
+  if (!changesKey) return;
+  throw new IllegalStateException(
+    `${labelOf(role)} is part of the key of ${child.type.name} and cannot change. Remove the ` +
+      'entity and create another.',
+    { code: 'KEY_CHANGED' },
+  );
+}

@@ -1,0 +1,74 @@
+import type { Column } from '../mapping/column.js';
+import type { CollectionRole } from '../mapping/roles.js';
+import type { Table } from '../mapping/table.js';
+import { Parameters, type Key, type Statement } from './statement.js';
+
+/** Reads the rows with the given keys. */
+export function selectByKeys(
+  table: Table,
+  keys: readonly Key[],
+  columns?: readonly Column[],
+): Statement {
+  const parameters = new Parameters(table.dialect);
+  const where = parameters.keyIn(table.key, keys) + table.andVisible();
+  const sql = `SELECT ${table.selectList('', columns)} FROM ${table.sql} WHERE ${where}`;
+  return { sql, values: parameters.values };
+}
+
+/** Finds which of the keys are taken, by hidden rows too. */
+export function selectTaken(table: Table, keys: readonly Key[]): Statement {
+  const parameters = new Parameters(table.dialect);
+  const where = parameters.keyIn(table.key, keys);
+  return { sql: `SELECT 1 FROM ${table.sql} WHERE ${where}`, values: parameters.values };
+}
+
+/** The name under which the queries below return a column of the owner's key. */
+export function ownerAlias(position: number): string {
+  return `~o${position}`;
+}
+
+/** Reads the members of a relation, for many owners at once. */
+export function selectMembers(role: CollectionRole, owners: readonly Key[]): Statement {
+  const { table } = role.target;
+  const { from, owner, values } = members(role, owners);
+  const list = table.selectList('t.') + (role.kind === 'pairs' ? `, ${owner.list}` : '');
+  return { sql: `SELECT ${list} ${from} ORDER BY ${table.orderBy('t.')}`, values };
+}
+
+/** Counts the members of a relation, for many owners at once. */
+export function countMembers(role: CollectionRole, owners: readonly Key[]): Statement {
+  const { from, owner, values } = members(role, owners);
+  return { sql: `SELECT ${owner.list}, COUNT(*) AS n ${from} GROUP BY ${owner.names}`, values };
+}
+
+/** Looks for one pair in a join table. */
+export function selectPair(role: CollectionRole, owner: Key, member: Key): Statement {
+  const parameters = new Parameters(role.owner.table.dialect);
+  const where = parameters.keyIs(pairColumns(role), [...owner, ...member]);
+  return { sql: `SELECT 1 FROM ${role.table} WHERE ${where}`, values: parameters.values };
+}
+
+/** The columns of a join table: the owner's, then the member's. */
+export function pairColumns(role: CollectionRole): Column[] {
+  return [...role.columns, ...role.opposite.columns];
+}
+
+function members(
+  role: CollectionRole,
+  owners: readonly Key[],
+): { from: string; owner: { list: string; names: string }; values: unknown[] } {
+  const { table } = role.target;
+  const parameters = new Parameters(table.dialect);
+  const prefix = role.kind === 'pairs' ? 'j.' : 't.';
+  let from = `FROM ${table.sql} t`;
+  if (role.kind === 'pairs') {
+    const on = role.opposite.columns.map((column, i) => `j.${column.sql} = t.${table.key[i]!.sql}`);
+    from += ` JOIN ${role.table} j ON ${on.join(' AND ')}`;
+  }
+  from += ` WHERE ${parameters.keyIn(role.columns, owners, prefix)}${table.andVisible('t.')}`;
+  const names = role.columns.map((column) => prefix + column.sql).join(', ');
+  const list = role.columns
+    .map((column, i) => `${column.read(prefix)} AS ${table.quote(ownerAlias(i))}`)
+    .join(', ');
+  return { from, owner: { list, names }, values: parameters.values };
+}

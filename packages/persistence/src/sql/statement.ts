@@ -1,0 +1,75 @@
+import type { Column } from '../mapping/column.js';
+import type { Dialect } from './dialect.js';
+
+/** The stored values of a primary or foreign key's columns, in the primary key's order. */
+export type Key = readonly unknown[];
+
+/** SQL and the values to bind. */
+export interface Statement {
+  readonly sql: string;
+  readonly values: unknown[];
+}
+
+/** Up to this many rows are spelt out one by one; on PostgreSQL, more travel as arrays. */
+const FEW_ROWS = 8;
+
+/** Collects a statement's values. They must be added in the order of the statement's text. */
+export class Parameters {
+  readonly values: unknown[] = [];
+
+  constructor(readonly dialect: Dialect) {}
+
+  /** Binds a value and returns its placeholder. */
+  add(value: unknown): string {
+    return this.dialect.placeholder(this.values.push(value));
+  }
+
+  /** Binds an array of a column's values. PostgreSQL takes its type from the real column. */
+  addArray(values: unknown[], table: string, column: Column): string {
+    return `COALESCE(${this.add(values)}, ARRAY(SELECT ${column.sql} FROM ${table} WHERE false))`;
+  }
+
+  /** The condition that `columns` hold `key`. */
+  keyIs(columns: readonly Column[], key: Key, prefix = ''): string {
+    return columns.map((column, i) => `${prefix}${column.sql} = ${this.add(key[i])}`).join(' AND ');
+  }
+
+  /** The condition that `columns` hold one of `keys`. */
+  keyIn(columns: readonly Column[], keys: readonly Key[], prefix = ''): string {
+    if (columns.length > 1 || keys.length === 1) {
+      return `(${keys.map((key) => this.keyIs(columns, key, prefix)).join(' OR ')})`;
+    }
+    const column = prefix + columns[0]!.sql;
+    const values = keys.map((key) => key[0]);
+    return travelsAsArrays(this.dialect, columns, keys.length)
+      ? `${column} = ANY(${this.add(values)})`
+      : `${column} IN (${values.map((value) => this.add(value)).join(', ')})`;
+  }
+}
+
+/**
+ * Whether rows go as one array for each column, which gives the same SQL for any number of rows.
+ * A few rows do not: PostgreSQL would plan that statement afresh at each run.
+ */
+export function travelsAsArrays(
+  dialect: Dialect,
+  columns: readonly Column[],
+  rows: number,
+): boolean {
+  return dialect.name === 'postgres' && rows > FEW_ROWS && columns.every((c) => c.fitsInArray);
+}
+
+/** Splits a list into runs of at most `size`. */
+export function chunks<T>(items: readonly T[], size: number): (readonly T[])[] {
+  if (items.length <= size) return items.length > 0 ? [items] : [];
+  const runs: T[][] = [];
+  for (let start = 0; start < items.length; start += size) {
+    runs.push(items.slice(start, start + size));
+  }
+  return runs;
+}
+
+/** Splits keys into runs that fit one `keyIn`. SQLite allows 32,766 values and 1,000 ORs. */
+export function keyChunks<T>(columns: readonly Column[], items: readonly T[]): (readonly T[])[] {
+  return chunks(items, columns.length === 1 ? 10_000 : 500);
+}

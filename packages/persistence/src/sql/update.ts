@@ -1,0 +1,186 @@
+import type { Column } from '../mapping/column.js';
+import type { Table } from '../mapping/table.js';
+import { chunksBySize } from './insert.js';
+import { Parameters, travelsAsArrays, type Key, type Statement } from './statement.js';
+
+/** One row to update or delete. Both arrays go by column index; `undefined` leaves a column out. */
+export interface CheckedRow {
+  readonly key: Key;
+  readonly values: readonly unknown[];
+  /** What the row must still hold. */
+  readonly expected: readonly unknown[];
+  /** Whether this transaction is known to hold the row's lock. */
+  readonly locked: boolean;
+}
+
+/** `hide` sets the delete-date column. `amend` is an update that leaves the update date alone. */
+export type CheckedAction = 'update' | 'amend' | 'hide' | 'delete';
+
+/** The cost of the CASE form grows with the square of its rows. */
+const MAX_CASES = 200;
+const MAX_VALUES = 30_000;
+
+/** Writes a table's changes in as few statements as it can, each with the rows that it covers. */
+export function writeChecked<Row extends CheckedRow>(
+  table: Table,
+  action: CheckedAction,
+  all: readonly Row[],
+): (Statement & { rows: readonly Row[] })[] {
+  const written = table.columns.filter((c) => all.some((row) => row.values[c.index] !== undefined));
+  const checked = table.columns.filter((c) => all.some((r) => r.expected[c.index] !== undefined));
+  const asArrays = travelsAsArrays(table.dialect, [...table.key, ...written], all.length);
+  const valuesPerRow = (written.length + 2) * (table.key.length + 1) + checked.length;
+  const most = asArrays ? 10_000 : Math.min(MAX_CASES, Math.floor(MAX_VALUES / valuesPerRow));
+
+  return chunksBySize(all, most, (row) => row.values).map((rows) => {
+    const parameters = new Parameters(table.dialect);
+    const batch = { table, parameters, rows, checked };
+    const form = asArrays ? new ArrayForm(batch) : new CaseForm(batch);
+    const { updateDate, deleteDate, dialect } = table;
+
+    const assignments = written.map((column) => {
+      const otherwise = column === updateDate && action !== 'amend' ? dialect.now : column.sql;
+      return `${column.sql} = ${form.newValue(column, otherwise)}`;
+    });
+    if (action === 'hide') assignments.push(`${deleteDate!.sql} = ${dialect.now}`);
+    if (updateDate && action !== 'amend' && !written.includes(updateDate)) {
+      assignments.push(`${updateDate.sql} = ${dialect.now}`);
+    }
+    const where = form.condition() + table.andVisible() + lockInKeyOrder(batch);
+    const sql =
+      action === 'delete'
+        ? `DELETE FROM ${table.sql}${form.source('USING')} WHERE ${where}`
+        : `UPDATE ${table.sql} SET ${assignments.join(', ')}${form.source('FROM')} WHERE ${where}`;
+    const returns = action === 'update' && table.computed.length > 0 && dialect.updateReturns;
+    const ending = returns ? table.returning(table.computed) : '';
+    return { sql: sql + ending, values: parameters.values, rows };
+  });
+}
+
+/** Deletes the rows in which `columns` hold one of `keys`, unchecked. */
+export function deleteByKeys(
+  table: Table,
+  columns: readonly Column[],
+  keys: readonly Key[],
+): Statement {
+  const parameters = new Parameters(table.dialect);
+  const sql = `DELETE FROM ${table.sql} WHERE ${parameters.keyIn(columns, keys)}`;
+  return { sql, values: parameters.values };
+}
+
+interface Batch {
+  readonly table: Table;
+  readonly parameters: Parameters;
+  readonly rows: readonly CheckedRow[];
+  readonly checked: readonly Column[];
+}
+
+/**
+ * PostgreSQL updates rows in whatever order its plan finds them, so two batches could deadlock.
+ * This condition is always true, and is evaluated once, before any row is touched. MariaDB needs
+ * none, because it walks the primary key.
+ */
+function lockInKeyOrder({ table, parameters, rows }: Batch): string {
+  if (table.dialect.name !== 'postgres') return '';
+  const keys = rows.filter((row) => !row.locked).map((row) => row.key);
+  if (keys.length < 2) return '';
+  const names = table.key.map((column) => column.sql).join(', ');
+  const arrays = (): string[] =>
+    table.key.map((column, i) => {
+      const values = keys.map((key) => key[i]);
+      return parameters.addArray(values, table.sql, column);
+    });
+  const where =
+    table.key.length > 1 && travelsAsArrays(table.dialect, table.key, keys.length)
+      ? `(${names}) IN (SELECT * FROM unnest(${arrays().join(', ')}))`
+      : parameters.keyIn(table.key, keys);
+  const locks = `SELECT FROM ${table.sql} WHERE ${where} ORDER BY ${names} FOR NO KEY UPDATE`;
+  return ` AND (SELECT count(*) FROM (${locks}) AS locks) >= 0`;
+}
+
+/** Spells every row out: `SET a = CASE WHEN id = ? THEN ? … END WHERE id = ? AND a = ? OR …`. */
+class CaseForm {
+  constructor(private readonly batch: Batch) {}
+
+  newValue(column: Column, otherwise: string): string {
+    const { table, parameters, rows } = this.batch;
+    const value = (row: CheckedRow): string =>
+      column.write(parameters.add(row.values[column.index]));
+    const writers = rows.filter((row) => row.values[column.index] !== undefined);
+    if (writers.length === 0) return otherwise;
+    if (rows.length === 1) return value(rows[0]!);
+    const cases = writers.map((r) => `WHEN ${parameters.keyIs(table.key, r.key)} THEN ${value(r)}`);
+    return `CASE ${cases.join(' ')} ELSE ${otherwise} END`;
+  }
+
+  condition(): string {
+    const { table, parameters, rows, checked } = this.batch;
+    const matches = rows.map(({ key, expected }) => {
+      let match = parameters.keyIs(table.key, key);
+      for (const { index, compared } of checked) {
+        if (expected[index] === undefined) continue;
+        match += ` AND ${compared} ${table.dialect.same} ${parameters.add(expected[index])}`;
+      }
+      return match;
+    });
+    return `(${matches.join(' OR ')})`;
+  }
+
+  source(): string {
+    return '';
+  }
+}
+
+/** Joins the table to one array for each column: `FROM unnest($1, $2, …)`. PostgreSQL only. */
+class ArrayForm {
+  private readonly arrays: string[] = [];
+
+  constructor(private readonly batch: Batch) {}
+
+  newValue(column: Column, otherwise: string): string {
+    const values = this.batch.rows.map((row) => row.values[column.index]);
+    const value = this.like(column, values);
+    const given = this.given(values);
+    return given ? `CASE WHEN ${given} THEN ${value} ELSE ${otherwise} END` : value;
+  }
+
+  condition(): string {
+    const { table, rows, checked } = this.batch;
+    const keys = table.key.map((column, i) => {
+      const values = rows.map((row) => row.key[i]);
+      return `${column.sql} = ${this.like(column, values)}`;
+    });
+    const checks = checked.map((column) => {
+      const values = rows.map((row) => row.expected[column.index]);
+      const old = column.hasWitness ? this.typed('text', values) : this.like(column, values);
+      const check = `${column.compared} ${table.dialect.same} ${old}`;
+      const given = this.given(values);
+      return given ? `(NOT ${given} OR ${check})` : check;
+    });
+    return [...keys, ...checks].join(' AND ');
+  }
+
+  source(keyword: string): string {
+    const names = this.arrays.map((_, i) => `"~${i}"`).join(', ');
+    return ` ${keyword} unnest(${this.arrays.join(', ')}) AS "~rows"(${names})`;
+  }
+
+  /** A flag for the rows that have a value, unless all do. */
+  private given(values: unknown[]): string | undefined {
+    if (!values.includes(undefined)) return undefined;
+    const flags = values.map((value) => value !== undefined);
+    return this.typed('boolean', flags);
+  }
+
+  private like(column: Column, values: unknown[]): string {
+    return this.named(this.batch.parameters.addArray(values, this.batch.table.sql, column));
+  }
+
+  private typed(type: string, values: unknown[]): string {
+    return this.named(`${this.batch.parameters.add(values)}::${type}[]`);
+  }
+
+  private named(array: string): string {
+    return `"~${this.arrays.push(array) - 1}"`;
+  }
+}

@@ -1,0 +1,103 @@
+import { didYouMean } from '@nest-beans/core/internal';
+import { IllegalArgumentException } from '@nest-beans/exceptions';
+import { randomUUID } from 'node:crypto';
+import type { Column, Fields } from '../mapping/column.js';
+import type { MappedType } from '../mapping/entity-type.js';
+import type { Role } from '../mapping/roles.js';
+import { ownEntry, resolve, resolveAll } from '../relations/arguments.js';
+import { pointAt, replaceMembers, setParent } from '../relations/moves.js';
+import { admit } from './admission.js';
+import { RowEntry } from './row-entry.js';
+import type { UnitOfWork } from './unit-of-work.js';
+
+/** A relation given to `create` that can be set only when the entity has its identity. */
+type Pending = readonly [entry: RowEntry, role: Role, others: RowEntry[]];
+
+/** Creates entities: all of them, or after a duplicate none. */
+export async function createRows(
+  unit: UnitOfWork,
+  type: MappedType,
+  list: readonly Fields[],
+): Promise<RowEntry[]> {
+  const entries: RowEntry[] = [];
+  const pending: Pending[] = [];
+  for (const given of list) {
+    const entry = new RowEntry(type, unit, 'creating');
+    entries.push(entry);
+    for (const column of type.table.columns) applyDefault(entry, column);
+    for (const [name, value] of Object.entries(given)) {
+      const member = type.members.get(name);
+      if (member?.kind === 'field') entry.set(entry.fields, name, value, entry.entity);
+      else if (member?.kind !== 'relation') requireOnCreate(type, name);
+      else if (value === undefined || (value === null && !member.role.many)) continue;
+      else if (member.role.many)
+        pending.push([entry, member.role, await resolveAll(entry, member.role, value)]);
+      else {
+        const { role } = member;
+        const other = ownEntry(entry, role, value) ?? (await resolve(entry, role, value));
+        // Taking a partner from another entity has to wait until this one is sure to exist.
+        const takes = !role.opposite.many && role.columns.some((column) => column.nullable);
+        if (role.kind === 'parent' && !takes) pointAt(entry, role, other);
+        else pending.push([entry, role, [other]]);
+      }
+    }
+    if (type.callbacks.has('onCreate')) await unit.callbacks.run(entry, 'onCreate', given);
+    for (const column of type.table.columns) fillGap(entry, column);
+  }
+
+  const admitting = admit(unit, type, entries);
+  if (admitting) await admitting;
+
+  for (const [entry, role, others] of pending) {
+    const setting =
+      role.kind === 'parent'
+        ? setParent(entry, role, others[0]!)
+        : replaceMembers(entry, role, others);
+    await setting.catch((error: unknown) => Promise.reject(unit.fail(error)));
+  }
+  if (type.callbacks.has('onPostCreate')) {
+    for (const [i, entry] of entries.entries())
+      await unit.callbacks.run(entry, 'onPostCreate', list[i]);
+  }
+  return entries;
+}
+
+/** What is no field can only be meant for `onCreate`. */
+function requireOnCreate(type: MappedType, name: string): void {
+  if (type.callbacks.has('onCreate')) return;
+  const known = [...type.members.keys()].map(String);
+  throw new IllegalArgumentException(
+    `${type.name} has no persistent field named ${name}.${didYouMean(name, known)}`,
+    { code: 'UNKNOWN_FIELD' },
+  );
+}
+
+/** Starts a field at its default, where that is known without asking the database. */
+function applyDefault(entry: RowEntry, column: Column): void {
+  const value = column.hasDefault || column.metadata.isVersion ? knownDefault(column) : undefined;
+  if (value === undefined || column.get(entry.fields) !== undefined) return;
+  column.set(entry.fields, value);
+  if (column.metadata.isPrimary && column.metadata.isGenerated) entry.generatedKey = value;
+}
+
+function knownDefault({ metadata, type, transformed }: Column): unknown {
+  if (transformed || !metadata.isInsert) return undefined;
+  if (metadata.isVersion) return 1;
+  if (metadata.generationStrategy === 'uuid') return randomUUID();
+  const literal: unknown = metadata.default;
+  if (type === 'enum') return metadata.enum?.find((member) => member === literal);
+  // TypeORM does not escape a default, so one with quotes in it may be stored otherwise.
+  if (type === 'string')
+    return typeof literal === 'string' && !/['\\]/.test(literal) ? literal : undefined;
+  if (type === 'boolean') return typeof literal === 'boolean' ? literal : undefined;
+  return type === 'integer' && Number.isInteger(literal) ? literal : undefined;
+}
+
+/** A field that nobody has set, and that has no default, is null or what its transformer says. */
+function fillGap({ fields }: RowEntry, column: Column): void {
+  if (column.path.length === 0 || column.get(fields) !== undefined) return;
+  if (column.metadata.isVersion) return column.set(fields, column.decode(1));
+  const stored = column.transformed ? column.convert(undefined) : undefined;
+  if (stored != null) column.set(fields, column.decode(stored));
+  else if (!column.hasDefault) column.set(fields, null);
+}

@@ -1,0 +1,52 @@
+import type { BeanEntry } from '../bean-managed/bean-entry.js';
+import { createBean, findBean, removeBean } from '../bean-managed/lifecycle.js';
+import type { Fields } from '../mapping/column.js';
+import { MappedType, type EntityType, type Identity } from '../mapping/entity-type.js';
+import { createRows } from './creation.js';
+import type { Entry } from './entry.js';
+import { findRow } from './loading.js';
+import { removeRow } from './removal.js';
+import { RowEntry } from './row-entry.js';
+import type { UnitOfWork } from './unit-of-work.js';
+
+// Where the two kinds of persistence part. Nothing above this file can tell them apart.
+
+/** Finds an entity, or `undefined`. */
+export function findEntity(
+  unit: UnitOfWork,
+  identity: Identity,
+  lock: boolean,
+): Promise<Entry | undefined> {
+  return identity.type instanceof MappedType
+    ? findRow(unit, identity as Identity & { type: MappedType }, lock)
+    : findBean(unit, identity, lock);
+}
+
+/** Creates entities: all of them, or none. */
+export function createEntities(
+  unit: UnitOfWork,
+  type: EntityType,
+  list: readonly Fields[],
+): Promise<Entry[]> {
+  return type instanceof MappedType ? createRows(unit, type, list) : createBeans(unit, type, list);
+}
+
+/** Removes an entity and its dependants. */
+export function removeEntity(entry: Entry): Promise<void> {
+  return entry instanceof RowEntry ? removeRow(entry) : removeBean(entry as BeanEntry);
+}
+
+async function createBeans(
+  unit: UnitOfWork,
+  type: EntityType,
+  list: readonly Fields[],
+): Promise<Entry[]> {
+  const entries: Entry[] = [];
+  try {
+    for (const fields of list) entries.push(await createBean(unit, type, fields));
+  } catch (error) {
+    // Only a rollback can take back the rows that the beans have inserted.
+    throw entries.length > 0 ? unit.fail(error) : error;
+  }
+  return entries;
+}

@@ -1,0 +1,203 @@
+import { IllegalStateException, NoSuchObjectLocalException } from '@nest-beans/exceptions';
+import type { Fields } from '../mapping/column.js';
+import {
+  IDENTITY,
+  type EntityType,
+  type FieldMember,
+  type Identity,
+} from '../mapping/entity-type.js';
+import { keyFields, type Id } from '../mapping/keys.js';
+import type { Role } from '../mapping/roles.js';
+import { copyValue } from '../mapping/values.js';
+import type { Key } from '../sql/statement.js';
+import type { UnitOfWork } from './unit-of-work.js';
+
+/** `creating`: in `onCreate`, with no identity yet. `new`: created, but not yet inserted. */
+export type Status = 'creating' | 'new' | 'stored' | 'removed';
+
+const NO_KEY: Key = [];
+
+/**
+ * One entity in one transaction. Users hold `entity`, a proxy whose handler this is. So a refused
+ * change fails at the line that makes it, and a flush looks only at the entities that were touched.
+ */
+export abstract class Entry implements Identity, ProxyHandler<Fields> {
+  id: Id = '';
+  key = NO_KEY;
+  /** The instance itself. What is written here is not tracked. */
+  readonly fields: Fields;
+  readonly entity: Fields;
+  /** Whether this transaction holds the row's write lock. */
+  locked = false;
+  /** Whether an object that it holds has been handed out, and so can change unnoticed. */
+  exposed = false;
+  /** Set from `onRemove` on. */
+  removing = false;
+  /** Set during the callbacks that may not use its fields. */
+  sealed = false;
+  /** Set when its code has thrown a system exception. It gets no further callbacks. */
+  discarded = false;
+
+  constructor(
+    readonly type: EntityType,
+    readonly unit: UnitOfWork,
+    public status: Status,
+  ) {
+    this.fields = type.instantiate();
+    this.entity = new Proxy(this.fields, this);
+  }
+
+  get [IDENTITY](): Identity {
+    return this;
+  }
+
+  get primaryKey(): unknown {
+    return this.type.primaryKeyOf(keyFields(this.type.name, this.type.keyNames, this.fields));
+  }
+
+  get(fields: Fields, name: string | symbol, receiver: unknown): unknown {
+    const member = this.type.members.get(name);
+    switch (member?.kind) {
+      case 'field': {
+        if (this.sealed) this.refuseSealed(name);
+        const value = fields[name];
+        return typeof value === 'object' && value !== null
+          ? this.handOut(name, value, member)
+          : value;
+      }
+      case 'relation':
+        return this.relation(member.role);
+      case 'method':
+        return this.status === 'removed' ? () => this.requireAlive() : member.front;
+      case 'injected':
+        return fields[name];
+      case undefined: {
+        if (name === IDENTITY) return this;
+        const value = Reflect.get(fields, name, receiver);
+        const held = typeof value === 'object' && value !== null && Object.hasOwn(fields, name);
+        return held ? this.handOut(name, value, undefined) : value;
+      }
+    }
+  }
+
+  set(fields: Fields, name: string | symbol, value: unknown, receiver: unknown): boolean {
+    const member = this.type.members.get(name);
+    if (this.sealed && !member) return Reflect.set(fields, name, value);
+    if (this.sealed) this.refuseSealed(name);
+    this.requireUsable(name);
+    if (member?.kind === 'relation') {
+      throw new IllegalStateException(
+        `${this.labelOf(name)} is a relation and cannot be assigned. Call its set() method.`,
+        { code: 'RELATION_ASSIGNED' },
+      );
+    }
+    if (member?.kind === 'field') this.setField(name as string, value, member);
+    else {
+      this.changeOther(name, value);
+      // A setter of the class runs on the proxy, so that what it changes is seen.
+      const isSetter = name in fields && !Object.hasOwn(fields, name);
+      return Reflect.set(fields, name, value, isSetter ? receiver : fields);
+    }
+    return true;
+  }
+
+  defineProperty(fields: Fields, name: string | symbol, descriptor: PropertyDescriptor): boolean {
+    return 'value' in descriptor && this.set(fields, name, descriptor.value, this.entity);
+  }
+
+  deleteProperty(fields: Fields, name: string | symbol): boolean {
+    this.requireUsable(name);
+    if (!this.type.members.has(name)) return Reflect.deleteProperty(fields, name);
+    throw new IllegalStateException(
+      `${this.labelOf(name)} cannot be deleted. Assign null, or copy the entity: { ...entity }.`,
+      { code: 'FIELD_DELETED' },
+    );
+  }
+
+  /** Relations and injected objects stay out of JSON and of copies. */
+  ownKeys(fields: Fields): (string | symbol)[] {
+    return Reflect.ownKeys(fields).filter((name) => {
+      const kind = this.type.members.get(name)?.kind;
+      const fixed = kind && !Object.getOwnPropertyDescriptor(fields, name)!.configurable;
+      return kind === undefined || kind === 'field' || fixed;
+    });
+  }
+
+  preventExtensions(): boolean {
+    return false;
+  }
+
+  /** Throws unless the entity may be changed, or its relation used, here and now. */
+  requireUsable(name: PropertyKey): void {
+    if (!this.unit.isOpenHere()) {
+      const why = this.unit.isOpen ? 'is not the current one' : 'has ended';
+      throw new IllegalStateException(
+        `${this.labelOf(name)} cannot be used in this way, because the transaction that loaded ` +
+          `the entity ${why}. Find the entity again, or keep a home.reference(key) to it.`,
+        { code: 'ENTITY_DETACHED' },
+      );
+    }
+    this.requireAlive();
+    this.unit.transaction.noteWork();
+  }
+
+  requireAlive(): void {
+    if (this.status !== 'removed') return;
+    throw new NoSuchObjectLocalException(`This ${this.type.name} has been removed.`, {
+      code: 'ENTITY_REMOVED',
+    });
+  }
+
+  /** Makes the next flush look at it. */
+  touch(): void {
+    if (this.status !== 'creating') this.unit.extentOf(this.type).touched.add(this);
+  }
+
+  /** Whether a flush owes it `onStore`, given those that have had it in this flush. */
+  needsStore(done: ReadonlySet<Entry>): boolean {
+    return !done.has(this) && !this.removing;
+  }
+
+  store(): Promise<unknown> | undefined {
+    return this.unit.callbacks.run(this, 'onStore');
+  }
+
+  /** Lets go of everything but its own fields, when the transaction has ended. */
+  abstract detach(): void;
+
+  /** Called before a persistent field is assigned, to do so. */
+  protected abstract setField(name: string, value: unknown, member: FieldMember): void;
+  /** Called before any other property is assigned. */
+  protected abstract changeOther(name: string | symbol, value: unknown): void;
+  /** Called before an object is handed out. Returns whether a change to it would matter. */
+  protected abstract watch(name: string | symbol, member: FieldMember | undefined): boolean;
+  protected abstract relation(role: Role): unknown;
+
+  protected labelOf(name: PropertyKey): string {
+    return `${this.type.name}.${String(name)}`;
+  }
+
+  protected keyIsFixed(name: PropertyKey): IllegalStateException {
+    return new IllegalStateException(
+      `${this.labelOf(name)} is part of the key and cannot change. Remove the entity and create ` +
+        'another.',
+      { code: 'KEY_CHANGED' },
+    );
+  }
+
+  private handOut(name: string | symbol, value: object, member: FieldMember | undefined): unknown {
+    if (!this.unit.isOpen) return copyValue(value, this.type.embeddable, Object.freeze);
+    if (this.status !== 'removed' && this.watch(name, member)) {
+      this.exposed = true;
+      this.touch();
+    }
+    return value;
+  }
+
+  private refuseSealed(name: PropertyKey): never {
+    throw new IllegalStateException(
+      `${this.labelOf(name)} cannot be used in onActivate or onPassivate. Use onLoad or onStore.`,
+      { code: 'OPERATION_NOT_ALLOWED' },
+    );
+  }
+}

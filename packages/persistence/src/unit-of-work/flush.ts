@@ -1,0 +1,92 @@
+import { IllegalStateException } from '@nest-beans/exceptions';
+import type { Column } from '../mapping/column.js';
+import { MappedType } from '../mapping/entity-type.js';
+import { PairWrites } from '../relations/pair-writes.js';
+import { writeRows } from './checked-writes.js';
+import { insertEntries } from './inserts.js';
+import type { RowEntry } from './row-entry.js';
+import type { UnitOfWork } from './unit-of-work.js';
+import { orderWrites, type Write } from './write-order.js';
+
+/**
+ * Within a round, rows that go free their unique values first. Updates precede inserts, because an
+ * insert takes a shared lock on its parents, and raising that lock later invites a deadlock.
+ */
+const ACTIONS: readonly Write['action'][] = ['delete', 'hide', 'amend', 'update', 'insert'];
+
+/**
+ * Takes every change out of the unit at once, and starts to write it.
+ *
+ * @param stored Whether the touched entities have all just had their `onStore`.
+ * @returns `undefined` if nothing has changed.
+ */
+export function writeChanges(unit: UnitOfWork, stored: boolean): Promise<void> | undefined {
+  const writes: Write[] = [];
+  let pairs: PairWrites | undefined;
+  for (const [type, { touched }] of unit.extents) {
+    if (!(type instanceof MappedType)) continue;
+    for (const entry of touched as Set<RowEntry>) {
+      const write = writeFor(entry);
+      if (write) writes.push(write);
+      if (entry.pairs ?? write?.action === 'delete') {
+        (pairs ??= new PairWrites(unit)).take(entry, write?.action === 'delete');
+      }
+      const owedStore = !stored && type.callbacks.has('onStore');
+      if (entry.status === 'removed' || !(entry.exposed || owedStore)) touched.delete(entry);
+    }
+  }
+  return writes.length > 0 || pairs ? send(unit, orderWrites(writes), pairs) : undefined;
+}
+
+function writeFor(entry: RowEntry): Write | undefined {
+  const { table } = entry.type;
+  if (entry.status === 'removed') {
+    return { entry, action: table.deleteDate ? 'hide' : 'delete', values: [] };
+  }
+  const isNew = entry.status === 'new';
+  const values = isNew ? entry.takeValues() : entry.takeChanges();
+  if (!values) return undefined;
+  const missing = table.columns.find(({ index, nullable }) => !nullable && values[index] === null);
+  if (missing) throw valueRequired(missing);
+  entry.status = 'stored';
+  return { entry, action: isNew ? 'insert' : 'update', values };
+}
+
+async function send(unit: UnitOfWork, rounds: Write[][], pairs?: PairWrites): Promise<void> {
+  if (pairs) await pairs.deleteAll();
+  for (const round of rounds) {
+    for (const batch of batchesOf(round)) {
+      const { entry, action } = batch[0]!;
+      if (action === 'insert') await insertEntries(unit, entry.type, batch);
+      else await writeRows(unit, entry.type, action, batch);
+    }
+  }
+  if (pairs) await pairs.insertAll();
+}
+
+/** Groups a round's writes by action and table, in an order that is the same in every flush. */
+function batchesOf(round: Write[]): Write[][] {
+  const batches: Write[][] = [];
+  for (const write of round) {
+    const batch = batches.find(
+      ([first]) => first!.entry.type === write.entry.type && first!.action === write.action,
+    );
+    if (batch) batch.push(write);
+    else batches.push([write]);
+  }
+  return batches.sort(
+    ([a], [b]) =>
+      ACTIONS.indexOf(a!.action) - ACTIONS.indexOf(b!.action) ||
+      (a!.entry.type.table.sql < b!.entry.type.table.sql ? -1 : 1),
+  );
+}
+
+/** The refusal of a null in a column that cannot hold one. */
+export function valueRequired({ label, metadata }: Column): IllegalStateException {
+  const remedy = metadata.relationMetadata
+    ? 'Relate the entity to another, or remove it, before the next query or the commit'
+    : 'Give it a value, or make the column nullable';
+  return new IllegalStateException(`${label} is required, but has no value. ${remedy}.`, {
+    code: 'VALUE_REQUIRED',
+  });
+}

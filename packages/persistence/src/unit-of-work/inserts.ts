@@ -1,0 +1,111 @@
+import { DuplicateKeyException } from '@nest-beans/exceptions';
+import { raisedByContainer } from '@nest-beans/exceptions/internal';
+import type { Column, Fields } from '../mapping/column.js';
+import type { EntityType, MappedType } from '../mapping/entity-type.js';
+import { keyOfRecord } from '../mapping/keys.js';
+import type { Table } from '../mapping/table.js';
+import { insertRows } from '../sql/insert.js';
+import { selectByKeys } from '../sql/select.js';
+import { keyChunks, type Key } from '../sql/statement.js';
+import { deleteByKeys } from '../sql/update.js';
+import type { UnitOfWork } from './unit-of-work.js';
+import type { Write } from './write-order.js';
+
+/** The refusal of a key or a unique value that is taken. */
+export function duplicate({ name }: EntityType, cause?: unknown): DuplicateKeyException {
+  const message = `A ${name} with that key, or with another of its unique values, exists already.`;
+  return raisedByContainer(new DuplicateKeyException(message, cause ? { cause } : {}));
+}
+
+/**
+ * Inserts rows in as few statements as it can, and reads back what the database filled in.
+ *
+ * @param harmless Whether a duplicate must leave the transaction usable, and as it was.
+ */
+export async function insertEntries(
+  unit: UnitOfWork,
+  type: MappedType,
+  writes: readonly Write[],
+  harmless = false,
+): Promise<void> {
+  const inserted: Key[] | undefined = harmless ? [] : undefined;
+  try {
+    for (const alike of byOmissions(type.table, writes))
+      await insertAlike(unit, type, alike, inserted);
+  } catch (error) {
+    if (!inserted || !(error instanceof DuplicateKeyException)) throw error;
+    // A savepoint would also undo what other branches of the transaction did in the meantime.
+    for (const keys of keyChunks(type.table.key, inserted)) {
+      await unit.execute(type.table, deleteByKeys(type.table, type.table.key, keys));
+    }
+    throw duplicate(type, error.cause);
+  }
+}
+
+/** Groups the rows by which columns they leave to the database. */
+function byOmissions({ columns }: Table, writes: readonly Write[]): Iterable<readonly Write[]> {
+  const optional = columns.filter((column) => column.hasDefault);
+  if (optional.length === 0 || writes.length === 1) return [writes];
+  const groups = new Map<string, Write[]>();
+  for (const write of writes) {
+    let shape = '';
+    for (const { index } of optional) shape += write.values[index] === undefined ? '-' : '+';
+    if (!groups.get(shape)?.push(write)) groups.set(shape, [write]);
+  }
+  return groups.values();
+}
+
+async function insertAlike(
+  unit: UnitOfWork,
+  type: MappedType,
+  writes: readonly Write[],
+  inserted: Key[] | undefined,
+): Promise<void> {
+  const { table } = type;
+  const { dialect } = table;
+  const columns = table.columns.filter(({ index }) => writes[0]!.values[index] !== undefined);
+  const omitted = table.columns.filter((column) => !columns.includes(column));
+  // On PostgreSQL a failed statement would end the transaction, so duplicates are skipped instead.
+  const skips = inserted !== undefined && dialect.name === 'postgres';
+  const returns = dialect.insertReturns && (omitted.length > 0 || (skips && writes.length > 1));
+  const ending = (skips ? onConflict(table) : '') + (returns ? table.returning(omitted) : '');
+  // SQLite does not promise to return rows in the order given, and MySQL returns none.
+  const singly = omitted.length > 0 && (dialect.name === 'sqlite' || !returns);
+
+  let done = 0;
+  for (const batch of singly ? writes.map((write) => [write]) : [writes]) {
+    const rows = batch.map(({ values }) => columns.map(({ index }) => values[index]));
+    for (const statement of insertRows({ dialect, table: table.sql, columns, rows, ending })) {
+      const result = await unit.execute(table, statement);
+      const covered = writes.slice(done, (done += statement.rows));
+      let { records } = result;
+      if (skips && result.affected < covered.length) {
+        for (const record of records) inserted.push(keyOfRecord(table.key, record));
+        throw duplicate(type);
+      }
+      if (omitted.length > 0 && !returns) {
+        const key = table.key.map(({ index }) => covered[0]!.values[index] ?? result.insertId);
+        ({ records } = await unit.execute(table, selectByKeys(table, [key], omitted)));
+      }
+      covered.forEach((write, i) => {
+        recordInsert(write, omitted, records[i]);
+        inserted?.push(table.key.map((column) => write.entry.storedValue(column)));
+      });
+    }
+  }
+}
+
+function recordInsert(
+  { entry, values }: Write,
+  omitted: Column[],
+  record: Fields | undefined,
+): void {
+  entry.written = values;
+  for (const column of omitted) entry.readBack(column, record![column.column]);
+}
+
+/** PostgreSQL cannot skip the conflicts of a deferrable constraint, nor tell exclusions apart. */
+function onConflict({ metadata, key }: Table): string {
+  const keyOnly = metadata.exclusions.length > 0 || metadata.uniques.some((u) => u.deferrable);
+  return ` ON CONFLICT${keyOnly ? ` (${key.map(({ sql }) => sql).join(', ')})` : ''} DO NOTHING`;
+}

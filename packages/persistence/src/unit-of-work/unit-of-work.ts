@@ -1,0 +1,142 @@
+import type { BeanContainer } from '@nest-beans/core/internal';
+import type { Participant, StatementResult, Transaction } from '@nest-beans/transactions/internal';
+import type { EntityType } from '../mapping/entity-type.js';
+import type { Id } from '../mapping/keys.js';
+import type { Role } from '../mapping/roles.js';
+import type { Table } from '../mapping/table.js';
+import type { Members } from '../relations/members.js';
+import type { Statement } from '../sql/statement.js';
+import { Callbacks } from './callbacks.js';
+import type { Entry } from './entry.js';
+import { writeChanges } from './flush.js';
+
+/** What every unit of work of an application shares. */
+export interface UnitHost {
+  readonly container: BeanContainer;
+  /** Each is awaited, in the transaction, when an entity has been removed. */
+  readonly removalListeners: readonly ((entry: Entry) => unknown)[];
+}
+
+/** What a transaction knows about the entities of one type. */
+export class Extent {
+  /** The identity map. A removed entity stays until its row has been deleted. */
+  readonly entries = new Map<Id, Entry>();
+  /** Those that the next flush must look at. */
+  readonly touched = new Set<Entry>();
+  /** The keys that a relation has asked the database for, whether or not it found them. */
+  sought: Map<Id, Promise<unknown>> | undefined = undefined;
+  /** How many were created, and the keys drawn from the table's sequence for more. */
+  created = 0;
+  reservedKeys: unknown[] | undefined = undefined;
+  noSequence = false;
+}
+
+/** A statement with more values than this is made for its rows, and unlikely to come again. */
+const MAX_PREPARED_VALUES = 100;
+
+/** The entities of one transaction. */
+export class UnitOfWork implements Participant {
+  readonly extents = new Map<EntityType, Extent>();
+  readonly members = new Map<Role, Map<Id, Members>>();
+  readonly callbacks = new Callbacks(this);
+  /** Goes up whenever the size of a collection may have changed. */
+  epoch = 0;
+  /** Goes up with each removal. */
+  removals = 0;
+  /** The first error that left memory and the database apart. Nothing can be committed after it. */
+  failure: { readonly error: unknown } | undefined = undefined;
+  private writing: Promise<void> | undefined = undefined;
+  /** Those owed `onPassivate`, if the transaction has met a type that has it. */
+  private passivating: Entry[] | undefined = undefined;
+
+  constructor(
+    readonly host: UnitHost,
+    readonly transaction: Transaction,
+  ) {}
+
+  /** Whether a change made now would still be part of the transaction. */
+  get isOpen(): boolean {
+    return this.transaction.isOpen;
+  }
+
+  /** Whether it is open, and the running code is not in some other transaction. */
+  isOpenHere(): boolean {
+    const current = this.host.container.currentCall()?.transaction;
+    return this.isOpen && (current === undefined || current === this.transaction);
+  }
+
+  extentOf(type: EntityType): Extent {
+    let extent = this.extents.get(type);
+    if (extent) return extent;
+    // A statement may answer after a rollback or a timeout has ended the transaction.
+    this.transaction.requireOpen();
+    this.extents.set(type, (extent = new Extent()));
+    if (type.callbacks.has('onPassivate') && !this.passivating) {
+      const entries = (this.passivating = []);
+      this.transaction.register({ afterCompletion: () => this.callbacks.passivate(entries) });
+    }
+    return extent;
+  }
+
+  /** Runs a statement on the transaction's connection, without a flush. */
+  execute({ dataSource }: Table, { sql, values }: Statement): Promise<StatementResult> {
+    const prepare = values.length <= MAX_PREPARED_VALUES;
+    return this.transaction.branch(dataSource).execute(sql, values, { prepare });
+  }
+
+  /** Whether the database may be behind memory for entities of this type. */
+  isBehind(type: EntityType): boolean {
+    return this.writing !== undefined || (this.extents.get(type)?.touched.size ?? 0) > 0;
+  }
+
+  /** Called by the transaction before it commits, and before each plain TypeORM statement. */
+  flush(): Promise<void> | undefined {
+    this.epoch++;
+    if (this.failure) return this.synchronize();
+    for (const type of this.extents.keys()) if (this.isBehind(type)) return this.synchronize();
+    return undefined;
+  }
+
+  /** Calls `onStore`, then writes every change. */
+  async synchronize(): Promise<void> {
+    try {
+      const stores = !this.failure && this.callbacks.mustStore();
+      if (stores) await this.callbacks.store();
+      // Also takes in what other branches of the transaction change in the meantime.
+      for (let round = 0; ; round++) {
+        while (this.writing) await this.writing;
+        if (this.failure) throw this.failure.error;
+        const writing = writeChanges(this, stores && round === 0);
+        if (!writing) return;
+        this.writing = writing;
+        try {
+          await writing;
+        } finally {
+          this.writing = undefined;
+        }
+      }
+    } catch (error) {
+      throw this.fail(error);
+    }
+  }
+
+  /** Makes sure that the transaction rolls back, even if the error is caught. */
+  fail<E>(error: E): E {
+    this.failure ??= { error };
+    this.transaction.markForRollback(error, 'Work on entities');
+    return error;
+  }
+
+  /** Called by the transaction when it has ended, either way. */
+  completed(): void {
+    for (const [type, { entries }] of this.extents) {
+      const wanted = type.callbacks.has('onPassivate');
+      for (const entry of entries.values()) {
+        entry.detach();
+        if (wanted && entry.status !== 'removed' && !entry.discarded) this.passivating?.push(entry);
+      }
+    }
+    this.extents.clear();
+    this.members.clear();
+  }
+}
