@@ -4,7 +4,8 @@ import type { Deployment } from '../container/deployment.js';
 import type { Bean } from '../definitions/bean.js';
 import type { BeanMethod } from '../definitions/bean-method.js';
 import type { Assembly, BeanAssembly, MethodRule } from './assembly.js';
-import { checkAssembly } from './assembly-checks.js';
+import { nameProblems, namesOf } from './assembly-names.js';
+import { shapeProblems } from './assembly-shape.js';
 
 /** A rule that matches a method. */
 export interface MatchingRule extends MethodRule {
@@ -15,9 +16,14 @@ export interface MatchingRule extends MethodRule {
 /** Answers what the deployer's assembly says about a bean or a method. */
 export class AssemblyRules {
   readonly designations: DesignationOverrides | undefined;
+  /** Empty if the assembly is malformed, so that the rest of the boot can still be checked. */
+  readonly source: Assembly;
+  private readonly malformed: readonly string[];
 
-  constructor(readonly source: Assembly) {
-    const { applicationExceptions } = source;
+  constructor(assembly: Assembly) {
+    this.malformed = shapeProblems(assembly);
+    this.source = this.malformed.length > 0 ? {} : assembly;
+    const { applicationExceptions } = this.source;
     this.designations = applicationExceptions && new Map(Object.entries(applicationExceptions));
   }
 
@@ -47,14 +53,8 @@ export class AssemblyRules {
 
   /** Reports whatever in the assembly is malformed or matches nothing. */
   check(deployment: Deployment): void {
-    checkAssembly(this.source, deployment);
+    deployment.report([...this.malformed, ...nameProblems(this.source, deployment)]);
   }
-}
-
-/** The names by which an assembly may address a method. */
-export function namesOf({ name, callback }: BeanMethod): string[] {
-  const alias = callback?.chained?.alias;
-  return alias ? [alias, name] : [name];
 }
 
 function ownEntry<T>(record: Readonly<Record<string, T>> | undefined, key: string): T | undefined {

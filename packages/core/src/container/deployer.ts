@@ -12,11 +12,11 @@ import type { Deployment } from './deployment.js';
 /** Checks the beans and builds their chains. With any problem, no chain is put in place. */
 export async function runDeployment(deployment: Deployment): Promise<void> {
   const { container, beans } = deployment;
-  const { extensions, assembly } = container;
+  const { extensions } = container;
 
   for (const extension of extensions) await extension.discover?.(deployment);
   checkNames(deployment);
-  if (deployment.atBoot) assembly.check(deployment);
+  if (deployment.atBoot) container.assembly.check(deployment);
   for (const bean of beans) {
     checkBean(bean, deployment);
     await supply(bean, deployment);

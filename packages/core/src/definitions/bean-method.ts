@@ -76,8 +76,9 @@ export class BeanMethod {
     this.throws = source.throws ?? throwsClauseOf(declaredBy.prototype as object, name);
     this.style = declaredStyle(this);
     this.decorated = ownUses(declaredBy).some(({ member }) => member === name);
-    this.governed =
-      this.decorated || (this.callback ? !!this.callback.chained : bean.classDecorated);
+    // Through the chain, an `onModuleInit` that Nest calls early waits for the bean's environment.
+    const implied = this.callback ? !!this.callback.chained : bean.classDecorated;
+    this.governed = this.decorated || implied || name === 'onModuleInit';
     this.throughThis = this.decorated && !entry ? new BeanMethod(bean, source, 'self') : undefined;
   }
 

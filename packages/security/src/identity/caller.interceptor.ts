@@ -17,7 +17,6 @@ interface HasUser {
 const USER_OF: Record<string, ((context: ExecutionContext) => unknown) | undefined> = {
   http: (context) => context.switchToHttp().getRequest<HasUser>().user,
   rpc: (context) => context.switchToRpc().getContext<HasUser | undefined>()?.user,
-  ws: (context) => context.switchToWs().getClient<HasUser>().user,
   graphql: (context) => context.getArgByIndex<HasUser | undefined>(2)?.req?.user,
 };
 

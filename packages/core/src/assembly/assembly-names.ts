@@ -1,0 +1,57 @@
+import { didYouMean } from '../configuration/did-you-mean.js';
+import type { Deployment } from '../container/deployment.js';
+import type { Bean } from '../definitions/bean.js';
+import type { BeanMethod } from '../definitions/bean-method.js';
+import type { Assembly, BeanAssembly } from './assembly.js';
+
+/** The names by which an assembly may address a method. */
+export function namesOf({ name, callback }: BeanMethod): string[] {
+  const alias = callback?.chained?.alias;
+  return alias ? [alias, name] : [name];
+}
+
+/** What in an assembly matches no bean or method, or has no module to honour it. */
+export function nameProblems(assembly: Assembly, { beans, container }: Deployment): string[] {
+  const imported = container.extensions.map(({ module }) => module);
+  return Object.entries(assembly.beans ?? {}).flatMap(([name, settings]) => {
+    const named = beans.filter((bean) => bean.name === name || bean.owner?.name === name);
+    if (named.length === 0) {
+      const hint = didYouMean(
+        name,
+        beans.map((bean) => bean.name),
+      );
+      return `The assembly names ${name}, but no bean or decorated provider has that name.${hint}`;
+    }
+    return [
+      ...unknownMethods(name, settings, named),
+      ...neededModules(settings)
+        .filter((module) => !imported.includes(module))
+        .map((module) => `The assembly's ${name} needs ${module}. Import ${module}.forRoot().`),
+    ];
+  });
+}
+
+function unknownMethods(bean: string, settings: BeanAssembly, named: readonly Bean[]): string[] {
+  const known = named.flatMap(({ methods }) =>
+    [...methods.values()].filter(({ callback }) => !callback || callback.chained).flatMap(namesOf),
+  );
+  return Object.keys(settings.methods ?? {})
+    .filter((name) => name !== '*' && !known.includes(name))
+    .map(
+      (name) =>
+        `The assembly's ${bean}.${name} is not a method of that bean.${didYouMean(name, known)}`,
+    );
+}
+
+function neededModules({ methods = {}, runAs, roleLinks }: BeanAssembly): string[] {
+  const rules = Object.values(methods).flatMap((rule) => [
+    rule,
+    rule.local ?? {},
+    rule.remote ?? {},
+  ]);
+  const secures = (runAs ?? roleLinks) || rules.some(({ roles, excluded }) => roles ?? excluded);
+  return [
+    ...(rules.some(({ transaction }) => transaction) ? ['TransactionsModule'] : []),
+    ...(secures ? ['SecurityModule'] : []),
+  ];
+}
