@@ -12,13 +12,12 @@ export class BeanEntry extends Entry {
 
   /** Runs a callback after which the bean's fields and its row agree. */
   async synchronizing(name: string, ...args: unknown[]): Promise<unknown> {
+    // What another branch of the transaction changes while the callback waits is still to store.
+    this.assigned = false;
+    for (const held of this.seen.keys()) this.seen.set(held, imageOf(this.fields[held]));
     this.busy++;
     try {
-      const result = await this.unit.callbacks.run(this, name, ...args);
-      this.assigned = false;
-      for (const property of this.seen.keys())
-        this.seen.set(property, imageOf(this.fields[property]));
-      return result;
+      return await this.unit.callbacks.run(this, name, ...args);
     } finally {
       this.busy--;
     }
@@ -43,15 +42,20 @@ export class BeanEntry extends Entry {
 
   protected setField(name: string, value: unknown): void {
     const differs = String(fingerprint(value)) !== String(fingerprint(this.fields[name]));
-    if (differs && this.status !== 'creating' && this.busy === 0) throw this.keyIsFixed(name);
+    if (differs && this.status !== 'creating' && !this.isSynchronizing())
+      throw this.keyIsFixed(name);
     this.fields[name] = value;
   }
 
   protected changeOther(name: string | symbol, value: unknown): void {
+    if (this.status === 'creating' || this.isSynchronizing()) {
+      this.seen.delete(name);
+      return;
+    }
     this.assigned ||= !Object.is(this.fields[name], value);
     // Whoever assigned an object may still hold it.
-    if (typeof value === 'object' && value !== null && !this.seen.has(name)) {
-      this.seen.set(name, undefined);
+    if (typeof value === 'object' && value !== null) {
+      this.seen.set(name, imageOf(value));
       this.exposed = true;
     }
     this.touch();
@@ -64,6 +68,11 @@ export class BeanEntry extends Entry {
 
   protected relation(): undefined {
     return undefined;
+  }
+
+  /** Whether the running code is the bean's own, under {@link synchronizing}. */
+  private isSynchronizing(): boolean {
+    return this.busy > 0 && this.unit.host.container.currentCall()?.instance === this.entity;
   }
 
   private changedInPlace(): boolean {

@@ -29,7 +29,7 @@ export function keyOfRecord(columns: readonly Column[], record: Fields): Key {
 }
 
 /** Spellings that the database takes for one value give one id: `7` and `'7'`, `1.5` and `'1.50'`. */
-function idPart({ type, databaseType }: Column, stored: unknown): Id | undefined {
+function idPart({ type, databaseType, dialect }: Column, stored: unknown): Id | undefined {
   if (stored == null) return undefined;
   const value = fingerprint(stored) as Id;
   switch (type) {
@@ -39,7 +39,7 @@ function idPart({ type, databaseType }: Column, stored: unknown): Id | undefined
     case 'decimal':
       return String(value).replace(/\.0*$|(\.\d*[1-9])0+$/, '$1');
     case 'uuid':
-      return String(value).toLowerCase();
+      return dialect.name === 'sqlite' ? String(value) : String(value).toLowerCase();
     default:
       return databaseType === 'character' ? String(value).trimEnd() : String(value);
   }
@@ -84,7 +84,7 @@ export function keyParameter(column: Column, value: unknown): unknown {
     const fits = dialect.name === 'mariadb' || BigInt.asIntN(bits, BigInt(text)) === BigInt(text);
     return fits ? idPart(column, text) : undefined;
   }
-  if (type === 'uuid') return UUID.test(text) ? text : undefined;
+  if (databaseType === 'uuid') return UUID.test(text) ? text : undefined;
   if (type === 'string')
     return text.includes('\0') || typeof stored === 'object' ? undefined : text;
   if (type === 'enum' && enumValues) return enumValues.map(String).find((one) => one === text);

@@ -39,11 +39,11 @@ export async function loadMembers(owner: RowEntry, role: CollectionRole): Promis
   if (!members.loaded) await (members.loading ?? startLoading(owner, role));
   const announcing = owner.unit.callbacks.announce();
   if (announcing) await announcing;
-  return prune(members, owner.unit);
+  return prune(members, owner, role);
 }
 
 function startLoading(first: RowEntry, role: CollectionRole): Promise<unknown> {
-  const batch = batchFor(first, role, (members) => !members.loading);
+  const batch = batchFor(first, role, (members) => !members.loading && !members.forgotten);
   const loading = query(first, role, batch, selectMembers)
     .then((records) => distribute(first, role, batch, records))
     .finally(() => batch.forEach(({ members }) => (members.loading = undefined)));
@@ -77,15 +77,14 @@ function distribute(
 export async function sizeOf(owner: RowEntry, role: CollectionRole): Promise<number> {
   const { unit } = owner;
   const members = membersOf(owner, role);
-  if (members.loaded) return prune(members, unit).items.size;
-  if (members.counting) await members.counting;
+  if (!members.loaded && members.counted?.epoch !== unit.epoch) {
+    if (unit.isBehind(role.owner) || unit.isBehind(role.target)) await unit.synchronize();
+    if (members.counting) await members.counting;
+  }
+  if (members.loaded) return prune(members, owner, role).items.size;
   if (members.counted?.epoch === unit.epoch) return members.counted.size;
 
-  const batch = batchFor(
-    owner,
-    role,
-    (other) => other === members || !(other.counted ?? other.counting),
-  );
+  const batch = batchFor(owner, role, (other) => !other.counting);
   const counting = count(owner, role, batch);
   for (const each of batch.values()) each.members.counting = counting;
   await counting;
@@ -94,7 +93,6 @@ export async function sizeOf(owner: RowEntry, role: CollectionRole): Promise<num
 
 async function count(first: RowEntry, role: CollectionRole, batch: Batch): Promise<void> {
   const { unit } = first;
-  if (unit.isBehind(role.owner) || unit.isBehind(role.target)) await unit.synchronize();
   const { epoch } = unit;
   const records = await query(first, role, batch, countMembers);
   for (const { members } of batch.values()) members.counted = { size: 0, epoch };
@@ -129,15 +127,17 @@ function withSiblings(entry: RowEntry): RowEntry[] {
   return [entry, ...(entry.siblings ?? []).filter(({ status }) => status !== 'removed')];
 }
 
+/** An owner, and those of its siblings that are new to this kind of read, if it is new to it. */
 function batchFor(
   first: RowEntry,
   role: CollectionRole,
-  wants: (members: Members) => boolean,
+  isNew: (members: Members) => boolean,
 ): Batch {
-  const batch: Batch = new Map();
-  for (const owner of withSiblings(first)) {
+  const own = membersOf(first, role);
+  const batch: Batch = new Map([[first.id, { key: first.key, members: own }]]);
+  for (const owner of isNew(own) ? withSiblings(first) : []) {
     const members = membersOf(owner, role);
-    if (!members.loaded && wants(members)) batch.set(owner.id, { key: owner.key, members });
+    if (!members.loaded && isNew(members)) batch.set(owner.id, { key: owner.key, members });
   }
   return batch;
 }

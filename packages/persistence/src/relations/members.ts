@@ -8,13 +8,15 @@ export class Members {
   /** All members if `loaded`; until then, only those that are known. */
   items = new Set<RowEntry>();
   loaded = false;
+  /** Whether it was loaded once, and is to be read again. */
+  forgotten = false;
   loading: Promise<unknown> | undefined = undefined;
   /** Those taken out of a join table, which a load may still find there. */
   dropped: Set<RowEntry> | undefined = undefined;
   counting: Promise<unknown> | undefined = undefined;
   /** The size by the database, and the unit's epoch at that time. */
   counted: { size: number; readonly epoch: number } | undefined = undefined;
-  /** The unit's number of removals when removed entities were last taken out of `items`. */
+  /** How many of the members' type had been removed when {@link prune} last ran. */
   pruned = 0;
 }
 
@@ -34,8 +36,9 @@ export function membersOf({ unit, id, created }: RowEntry, role: CollectionRole)
   return members;
 }
 
-/** Takes the removed entities out of a collection. */
-export function prune(members: Members, { removals }: UnitOfWork): Members {
+/** Takes removed entities out of a join table's collection, which they could not know they were in. */
+export function prune(members: Members, { unit }: RowEntry, role: CollectionRole): Members {
+  const removals = role.kind === 'pairs' ? unit.extentOf(role.target).removals : 0;
   if (members.pruned === removals) return members;
   members.pruned = removals;
   for (const item of members.items) if (item.status === 'removed') members.items.delete(item);
@@ -48,7 +51,14 @@ export function joinParents(child: RowEntry): void {
     const id = child.parentId(role);
     if (id !== undefined) membersById(child.unit, role.opposite, id).items.add(child);
   }
-  child.unit.epoch++;
+}
+
+/** Takes a removed entity out of those collections. */
+export function leaveParents(child: RowEntry): void {
+  for (const role of child.type.parents) {
+    const id = child.parentId(role);
+    if (id !== undefined) child.unit.members.get(role.opposite)?.get(id)?.items.delete(child);
+  }
 }
 
 /** Changes foreign keys, and moves the entity between the collections on their other sides. */
@@ -70,7 +80,7 @@ export function followingParents(child: RowEntry, change: () => void): void {
 export function forgetMembers({ unit, type, id }: RowEntry): void {
   for (const role of type.roles.keys()) {
     const members = unit.members.get(role)?.get(id);
-    if (members) members.loaded = false;
+    if (members?.loaded) [members.loaded, members.forgotten] = [false, true];
   }
   unit.epoch++;
 }

@@ -1,6 +1,6 @@
 import { DuplicateKeyException, IllegalArgumentException } from '@nest-beans/exceptions';
 import type { Column } from '../mapping/column.js';
-import type { MappedType } from '../mapping/entity-type.js';
+import { MappedType } from '../mapping/entity-type.js';
 import { idOf, keyParameter, type Id } from '../mapping/keys.js';
 import { joinParents } from '../relations/members.js';
 import { selectTaken } from '../sql/select.js';
@@ -87,6 +87,7 @@ function register(entry: RowEntry, key: Key, status: 'new' | 'stored'): void {
   entry.created = entry.locked = true;
   extent.entries.set(entry.id, entry);
   extent.created++;
+  entry.sequence = unit.epoch++;
   if (status === 'new' || entry.exposed || type.callbacks.has('onStore')) entry.touch();
   joinParents(entry);
 }
@@ -148,11 +149,26 @@ function awaitsFlush(write: Write, insertsNow: boolean): boolean {
   if (!insertsNow) return false;
   return (
     (type.table.uniques.length > 0 && unit.isBehind(type)) ||
-    type.parents.some((role) => {
-      const parent = peek(unit, role.target, write.entry.parentId(role));
-      return parent?.created && !parent.written;
-    })
+    type.parents.some((role) =>
+      awaitsInsert(peek(unit, role.target, write.entry.parentId(role))),
+    ) ||
+    write.values.some((value) => isWaitingKey(unit, value))
   );
+}
+
+function awaitsInsert(entry: RowEntry | undefined): boolean {
+  return entry !== undefined && entry.created && !entry.written;
+}
+
+/** A plain column may be a foreign key that only the database knows about. */
+function isWaitingKey(unit: UnitOfWork, value: unknown): boolean {
+  if (typeof value !== 'string' && typeof value !== 'number') return false;
+  for (const type of unit.extents.keys()) {
+    if (!(type instanceof MappedType) || type.table.key.length > 1) continue;
+    const entry = peek(unit, type, idOf(type.table.key, [value]));
+    if (awaitsInsert(entry) && entry!.generatedKey !== undefined) return true;
+  }
+  return false;
 }
 
 function takeReservedKey({ entry, values }: Write): void {

@@ -1,6 +1,7 @@
 import { IllegalStateException, NoSuchObjectLocalException } from '@nest-beans/exceptions';
 import type { Fields } from '../mapping/column.js';
 import {
+  BeanManagedType,
   IDENTITY,
   type EntityType,
   type FieldMember,
@@ -95,8 +96,7 @@ export abstract class Entry implements Identity, ProxyHandler<Fields> {
     else {
       this.changeOther(name, value);
       // A setter of the class runs on the proxy, so that what it changes is seen.
-      const isSetter = name in fields && !Object.hasOwn(fields, name);
-      return Reflect.set(fields, name, value, isSetter ? receiver : fields);
+      return Reflect.set(fields, name, value, hasSetter(fields, name) ? receiver : fields);
     }
     return true;
   }
@@ -186,7 +186,10 @@ export abstract class Entry implements Identity, ProxyHandler<Fields> {
   }
 
   private handOut(name: string | symbol, value: object, member: FieldMember | undefined): unknown {
-    if (!this.unit.isOpen) return copyValue(value, this.type.embeddable, Object.freeze);
+    if (!this.unit.isOpen) {
+      const persistent = !this.sealed && (member ?? this.type instanceof BeanManagedType);
+      return persistent ? copyValue(value, this.type.embeddable, Object.freeze) : value;
+    }
     if (this.status !== 'removed' && this.watch(name, member)) {
       this.exposed = true;
       this.touch();
@@ -200,4 +203,10 @@ export abstract class Entry implements Identity, ProxyHandler<Fields> {
       { code: 'OPERATION_NOT_ALLOWED' },
     );
   }
+}
+
+function hasSetter(holder: object | null, name: string | symbol): boolean {
+  if (holder === null) return false;
+  const descriptor = Object.getOwnPropertyDescriptor(holder, name);
+  return descriptor ? 'set' in descriptor : hasSetter(Reflect.getPrototypeOf(holder), name);
 }

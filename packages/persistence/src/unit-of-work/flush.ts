@@ -64,7 +64,11 @@ async function send(unit: UnitOfWork, rounds: Write[][], pairs?: PairWrites): Pr
   if (pairs) await pairs.insertAll();
 }
 
-/** Groups a round's writes by action and table, in an order that is the same in every flush. */
+/**
+ * Groups a round's writes by action and table. Updates go by the table's name, so that every flush
+ * takes its locks in the same order. Inserts and deletes go in the application's order, which is
+ * the only guide to a foreign key that the mapping does not show.
+ */
 function batchesOf(round: Write[]): Write[][] {
   const batches: Write[][] = [];
   for (const write of round) {
@@ -74,15 +78,17 @@ function batchesOf(round: Write[]): Write[][] {
     if (batch) batch.push(write);
     else batches.push([write]);
   }
-  return batches.sort(
-    ([a], [b]) =>
-      ACTIONS.indexOf(a!.action) - ACTIONS.indexOf(b!.action) ||
-      (a!.entry.type.table.sql < b!.entry.type.table.sql ? -1 : 1),
-  );
+  return batches.sort((a, b) => compareBatches(a[0]!, b[0]!));
+}
+
+function compareBatches(a: Write, b: Write): number {
+  if (a.action !== b.action) return ACTIONS.indexOf(a.action) - ACTIONS.indexOf(b.action);
+  if (a.action === 'insert' || a.action === 'delete') return a.entry.sequence - b.entry.sequence;
+  return a.entry.type.table.sql < b.entry.type.table.sql ? -1 : 1;
 }
 
 /** The refusal of a null in a column that cannot hold one. */
-export function valueRequired({ label, metadata }: Column): IllegalStateException {
+function valueRequired({ label, metadata }: Column): IllegalStateException {
   const remedy = metadata.relationMetadata
     ? 'Relate the entity to another, or remove it, before the next query or the commit'
     : 'Give it a value, or make the column nullable';

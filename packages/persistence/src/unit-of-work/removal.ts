@@ -2,6 +2,7 @@ import { RemoveException } from '@nest-beans/exceptions';
 import { raisedByContainer } from '@nest-beans/exceptions/internal';
 import { labelOf } from '../mapping/roles.js';
 import { loadMembers, loadParent } from '../relations/loading.js';
+import { leaveParents } from '../relations/members.js';
 import { canLeave, moveTo } from '../relations/moves.js';
 import type { Entry } from './entry.js';
 import type { RowEntry } from './row-entry.js';
@@ -53,15 +54,17 @@ export async function askToRemove(entry: Entry): Promise<void> {
 
 function markRemoved(entry: RowEntry): void {
   const { unit, type, id } = entry;
-  const { entries, touched } = unit.extentOf(type);
+  const extent = unit.extentOf(type);
+  const { entries, touched } = extent;
   if (entry.status === 'new') {
     entries.delete(id);
     touched.delete(entry);
   } else touched.add(entry);
   entry.status = 'removed';
   for (const role of type.roles.keys()) unit.members.get(role)?.delete(id);
-  unit.removals++;
-  unit.epoch++;
+  leaveParents(entry);
+  extent.removals++;
+  entry.sequence = unit.epoch++;
 }
 
 function stillReferred({ type }: RowEntry, relation: string): RemoveException {

@@ -27,6 +27,8 @@ export class RowEntry extends Entry {
   siblings: readonly RowEntry[] | undefined = undefined;
   /** Whether this transaction created it, and so knows all of its relations. */
   created = false;
+  /** The unit's epoch when it was created or removed. */
+  sequence = 0;
   /** The key that the container made for it, which no other row can have. */
   generatedKey: unknown = undefined;
   /** The fingerprints of the columns that may have changed, from before the change. */
@@ -124,9 +126,10 @@ export class RowEntry extends Entry {
     this.record = this.written = this.seen = this.siblings = this.pairs = undefined;
   }
 
-  protected setField(name: string, value: unknown, { columns }: FieldMember): void {
+  protected setField(name: string, value: unknown, member: FieldMember): void {
     // As in TypeORM, `undefined` means "leave it", so that a partial DTO can be assigned.
     if (value === undefined) return;
+    const { columns } = member;
     const column = columns[0]!;
     const copy = copyValue(value, this.type.embeddable);
     if (column.path.length === 1) {
@@ -134,7 +137,7 @@ export class RowEntry extends Entry {
       if (this.status === 'creating') this.requireInsertable(column);
       else if (stored !== this.fingerprintOf(column)) this.requireUpdatable(column);
     }
-    for (const each of columns) this.remember(each);
+    this.watch(name, member);
     // What a transformer converts may not have been copied, and is still in the caller's hands.
     if (typeof copy === 'object' && columns.some((each) => each.transformed)) this.exposed = true;
     this.touch();
@@ -148,7 +151,7 @@ export class RowEntry extends Entry {
 
   protected watch(_name: string | symbol, member: FieldMember | undefined): boolean {
     const { hasAccessors, table, callbacks } = this.type;
-    const columns = member?.columns ?? (hasAccessors ? table.columns : []);
+    const columns = hasAccessors ? table.columns : (member?.columns ?? []);
     for (const column of columns) if (column.path.length > 0) this.remember(column);
     return columns.length > 0 || callbacks.has('onStore');
   }

@@ -29,6 +29,7 @@ export class Extent {
   created = 0;
   reservedKeys: unknown[] | undefined = undefined;
   noSequence = false;
+  removals = 0;
 }
 
 /** A statement with more values than this is made for its rows, and unlikely to come again. */
@@ -41,8 +42,6 @@ export class UnitOfWork implements Participant {
   readonly callbacks = new Callbacks(this);
   /** Goes up whenever the size of a collection may have changed. */
   epoch = 0;
-  /** Goes up with each removal. */
-  removals = 0;
   /** The first error that left memory and the database apart. Nothing can be committed after it. */
   failure: { readonly error: unknown } | undefined = undefined;
   private writing: Promise<void> | undefined = undefined;
