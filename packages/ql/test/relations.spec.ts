@@ -2,7 +2,7 @@ import { expect, it } from '@jest/globals';
 import { QueryCompiler } from '@nest-beans/ql';
 import { describeEachDatabase, describeOn, eventually } from '@test-support';
 import { entity, pick, sorted, useDatabase } from './support/database.js';
-import { createSchool } from './support/school.js';
+import { createSchool, school } from './support/school.js';
 
 describeEachDatabase('relations', (database) => {
   const db = useDatabase(database, createSchool);
@@ -115,6 +115,16 @@ describeEachDatabase('relations', (database) => {
   ])('gives the same rows with and without a lock: %s', async (query, expected) => {
     expect(await db.run(query)).toEqual(expected);
     expect(await db.run(query, [], { lock: 'write' })).toEqual(expected);
+  });
+
+  it.each([
+    ['SELECT DISTINCT t.name FROM Teacher t ORDER BY t.name DESC', ['DI', 'BO', 'ADA']],
+    ['SELECT MIN(t.name) FROM Teacher t', ['ADA']],
+  ])('selects a field in the way it is told: %s', async (text, expected) => {
+    const selectField = (_field, expression) => `UPPER(${expression})`;
+    const compiler = new QueryCompiler({ dialect: db.engine, schema: school, selectField });
+    const { sql, values } = compiler.compile(text).bind();
+    expect((await db.sql(sql, values)).map(({ value }) => value)).toEqual(expected);
   });
 
   it('reads a table in a named schema, with the select list it is given', async () => {

@@ -14,6 +14,8 @@ export interface QueryCompilerOptions {
    * Default: every key and field column, under its own name.
    */
   readonly selectEntity?: (entity: EntityModel, alias: string) => string;
+  /** Wraps a selected field, or its MIN or MAX, so that the driver returns it without loss. */
+  readonly selectField?: (field: FieldModel, expression: string) => string;
   /** Turns a non-null argument that is compared with a field into what the column stores. */
   readonly toColumn?: (value: unknown, field: FieldModel, entity: EntityModel) => unknown;
   /**

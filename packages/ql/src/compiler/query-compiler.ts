@@ -9,7 +9,7 @@ import { postgres } from '../dialects/postgres.js';
 import { sqlite } from '../dialects/sqlite.js';
 import { QueryError, START } from '../query-error.js';
 import type { EntityModel } from '../schema.js';
-import { StatementWriter } from '../sql/statement-writer.js';
+import { StatementWriter, type SelectHooks } from '../sql/statement-writer.js';
 import type { Template } from '../sql/template.js';
 import { parseQuery } from '../syntax/query-parser.js';
 import type {
@@ -60,13 +60,16 @@ export class QueryCompiler {
 
   private build(text: string, plan: Plan): CompiledQuery {
     const { dialect, options } = this;
-    const selectEntity = options.selectEntity ?? this.everyColumn;
+    const hooks: SelectHooks = {
+      selectEntity: options.selectEntity ?? this.everyColumn,
+      selectField: options.selectField ?? ((_field, expression) => expression),
+    };
     const templates = new LruCache<Template>(TEMPLATES_PER_QUERY);
     const statement = (args: Arguments, run: RunOptions): Statement => {
       const binding = new Binding(plan, dialect, options, args, run);
       let template = templates.get(binding.shape);
       if (!template) {
-        template = new StatementWriter(plan, binding, dialect, selectEntity).write();
+        template = new StatementWriter(plan, binding, dialect, hooks).write();
         if (template.sql.length <= LONGEST_KEPT_SQL) templates.set(binding.shape, template);
       }
       return template.fill(binding.values);

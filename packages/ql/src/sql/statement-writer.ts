@@ -8,14 +8,17 @@ import {
   type Selection,
   type Source,
 } from '../checker/plan.js';
+import type { QueryCompilerOptions } from '../compiler/compiled-query.js';
 import type { Dialect } from '../dialects/dialect.js';
 import { QueryError } from '../query-error.js';
-import type { EntityModel } from '../schema.js';
 import { ConditionWriter } from './condition-writer.js';
 import { OrderWriter, orderBy } from './order-writer.js';
 import { TableWriter } from './table-writer.js';
 import { Marks, writeEach, type Template } from './template.js';
 import { numberKind, ValueWriter } from './value-writer.js';
+
+/** How the caller wants results selected. */
+export type SelectHooks = Required<Pick<QueryCompilerOptions, 'selectEntity' | 'selectField'>>;
 
 /** Whether each row of `root` decides one row of `source`: it is reached by single relations. */
 function follows(source: Source, root: Source): boolean {
@@ -39,7 +42,7 @@ export class StatementWriter {
     private readonly plan: Plan,
     private readonly binding: Binding,
     private readonly dialect: Dialect,
-    private readonly selectEntity: (entity: EntityModel, alias: string) => string,
+    private readonly hooks: SelectHooks,
   ) {
     this.tables = new TableWriter(dialect);
     this.values = new ValueWriter(dialect, this.tables, binding, this.marks);
@@ -69,7 +72,7 @@ export class StatementWriter {
     }
     return clauses(
       repeats && !rewritten ? 'SELECT DISTINCT' : 'SELECT',
-      this.selectEntity(source.entity, source.alias),
+      this.hooks.selectEntity(source.entity, source.alias),
       rewritten ? this.fromEachOnce(source) : this.from(),
       orderBy(this.order.terms(source)),
       this.order.paging(),
@@ -126,7 +129,7 @@ export class StatementWriter {
         }
       : row;
     return clauses(
-      `SELECT ${this.selectEntity(source.entity, source.alias)}`,
+      `SELECT ${this.hooks.selectEntity(source.entity, source.alias)}`,
       tables.from(
         [
           { table: `(${picked}) picked`, on: [] },
@@ -140,9 +143,9 @@ export class StatementWriter {
   }
 
   private fieldValues(selected: FieldValue): string {
-    const column = this.values.column(selected);
+    const value = this.hooks.selectField(selected.field, this.values.column(selected));
     return clauses(
-      `SELECT ${column} AS ${this.dialect.quote('value')}`,
+      `SELECT ${value} AS ${this.dialect.quote('value')}`,
       this.from(),
       this.binding.distinct && this.groupBy(selected),
       orderBy(this.order.terms()),
@@ -186,7 +189,8 @@ export class StatementWriter {
     const column = values.column(operand);
     if (name === 'COUNT') return select(of(distinct ? values.canonical(operand) : column));
     if (name === 'MIN' || name === 'MAX') {
-      return select(of(isTextual(operand.type) ? values.canonical(operand) : column));
+      const extreme = of(isTextual(operand.type) ? values.canonical(operand) : column);
+      return select(this.hooks.selectField(operand.field, extreme));
     }
     const kind = name === 'AVG' ? 'float' : numberKind(operand.type);
     if (kind === 'float') return select(of(dialect.cast(column, kind)));
