@@ -3,3 +3,4 @@ export { describeEachDatabase, describeOn, type Engine, type TestDatabase } from
 export { startProcess, type TestProcess } from './processes.js';
 export { describeWith } from './requirements.js';
 export { barrier, eventually, freePort, gate, rejection, sleep } from './timing.js';
+export { describeWithServers, startServer, type ServerEngine, type TestServer } from './servers.js';

@@ -13,3 +13,4 @@ export type {
   TransactionOptions,
   TransactionsOptions,
 } from './transactions.options.js';
+export { transactionsMigrations } from './two-phase/migrations.js';

@@ -1,11 +1,15 @@
 import { BeanContainer, Call } from '@nest-beans/core/internal';
 import { IllegalStateException } from '@nest-beans/exceptions';
-import { Inject, Injectable, type OnApplicationShutdown } from '@nestjs/common';
+import {
+  Inject,
+  Injectable,
+  type BeforeApplicationShutdown,
+  type OnApplicationShutdown,
+} from '@nestjs/common';
 import { DataSource } from 'typeorm';
 import { dialectFor } from './dialects/dialect-for.js';
 import { hookDataSource } from './resources/hook-data-source.js';
 import { Resource } from './resources/resource.js';
-import { singleResource } from './transaction/coordinator.js';
 import {
   Transaction,
   type TransactionHost,
@@ -17,11 +21,14 @@ import {
   type TransactionOptions,
   type TransactionsOptions,
 } from './transactions.options.js';
+import { Coordinator } from './two-phase/coordinator.js';
 
 /** One application's transactions and data sources. */
 @Injectable()
-export class TransactionManager implements TransactionHost, OnApplicationShutdown {
-  readonly coordinator = singleResource;
+export class TransactionManager
+  implements TransactionHost, BeforeApplicationShutdown, OnApplicationShutdown
+{
+  readonly coordinator = new Coordinator();
   readonly engaged = new Set<Transaction>();
   /** What is wrong with the data sources. Filled in when {@link resources} is first read. */
   readonly problems: string[] = [];
@@ -95,12 +102,17 @@ export class TransactionManager implements TransactionHost, OnApplicationShutdow
     });
   }
 
+  beforeApplicationShutdown(): Promise<void> {
+    return this.coordinator.stop();
+  }
+
   async onApplicationShutdown(): Promise<void> {
-    const reason = (label: string): Error =>
-      new IllegalStateException(`The application shut down during the transaction of ${label}.`, {
-        code: 'SHUTTING_DOWN',
-      });
-    await Promise.all([...this.engaged].map((open) => open.abort(reason(open.label))));
+    await Promise.all([...this.engaged].map((open) => open.shutDown()));
+  }
+
+  private async closing(resource: Resource): Promise<void> {
+    const users = [...this.engaged].filter(({ branches }) => branches.find(resource));
+    await Promise.all(users.map((open) => open.shutDown()));
   }
 
   private findResources(): Resource[] {
@@ -126,7 +138,7 @@ export class TransactionManager implements TransactionHost, OnApplicationShutdow
         return [];
       }
       const resource = new Resource(this.container, dataSource, name, dialect);
-      hookDataSource(resource, timeoutMs ?? DEFAULT_TIMEOUT_MS);
+      hookDataSource(resource, timeoutMs ?? DEFAULT_TIMEOUT_MS, () => this.closing(resource));
       return resource;
     });
   }

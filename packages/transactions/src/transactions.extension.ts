@@ -18,7 +18,7 @@ import {
   type DeclaredDemarcation,
 } from './demarcation/declared-demarcation.js';
 import { TransactionManager } from './transaction-manager.js';
-import { MODULE_RULES } from './transactions.options.js';
+import { DEFAULT_RECOVERY_INTERVAL_MS, MODULE_RULES } from './transactions.options.js';
 
 /** Puts the transaction step into the chains. */
 @Injectable()
@@ -35,8 +35,12 @@ export class TransactionsExtension extends ContainerExtension {
     deployment.report(this.manager.problems);
   }
 
-  override deploy(deployment: Deployment): void {
+  override async deploy(deployment: Deployment): Promise<void> {
     deployment.report(deployment.beans.flatMap(managementProblems));
+    if (!deployment.atBoot || deployment.problems.size > 0) return;
+    // Before any hook runs: a transaction that a crash left prepared still holds its locks.
+    const { coordinator, resources, options } = this.manager;
+    await coordinator.start(resources, options.recoveryIntervalMs ?? DEFAULT_RECOVERY_INTERVAL_MS);
   }
 
   override steps(method: BeanMethod, deployment: Deployment): Steps | undefined {

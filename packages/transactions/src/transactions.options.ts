@@ -31,10 +31,13 @@ export interface TransactionsOptions {
   readonly dataSources?: readonly string[];
   /** Turn this off behind a PostgreSQL pooler that cannot keep named statements. Default `true`. */
   readonly preparedStatements?: boolean;
+  /** How often to look for two-phase commits that were left unfinished. Default 10,000. */
+  readonly recoveryIntervalMs?: number;
 }
 
 export const OPTIONS = Symbol('TransactionsOptions');
 export const DEFAULT_TIMEOUT_MS = 30_000;
+export const DEFAULT_RECOVERY_INTERVAL_MS = 10_000;
 
 export const TRANSACTION_RULES: OptionRules<TransactionOptions> = {
   isolation: is.oneOf(ISOLATION_LEVELS),
@@ -47,4 +50,5 @@ export const MODULE_RULES: OptionRules<TransactionsOptions> = {
   isolation: is.oneOf(ISOLATION_LEVELS),
   dataSources: is.names,
   preparedStatements: is.boolean,
+  recoveryIntervalMs: is.milliseconds,
 };

@@ -28,8 +28,10 @@ export class BeansExceptionFilter extends BaseExceptionFilter {
       case 'http':
         this.answerHttp(thrown, host);
         return undefined;
-      case 'rpc':
-        return throwError(() => rpcError(thrown));
+      case 'rpc': {
+        const error = rpcError(thrown); // logs it, even if nobody subscribes
+        return throwError(() => error);
+      }
       default:
         throw thrown; // GraphQL and the like format errors themselves
     }
@@ -48,7 +50,7 @@ export class BeansExceptionFilter extends BaseExceptionFilter {
     // A Fastify middleware is handed Node's own response instead of a reply.
     const raw = ((response as { raw?: unknown }).raw ?? response) as ServerResponse;
     if (raw.headersSent) {
-      raw.destroy(); // a clean end would pass off half a body as the whole
+      if (!raw.writableEnded) raw.destroy(); // a clean end would pass off half a body as the whole
     } else if (raw === response && !('send' in raw)) {
       raw.writeHead(problem.status, { 'Content-Type': PROBLEM_JSON }).end(JSON.stringify(problem));
     } else {

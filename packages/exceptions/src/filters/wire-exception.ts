@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import * as classes from '../classes/index.js';
 import {
   classesOf,
@@ -26,6 +27,26 @@ function travellingFields(fields: object): [string, unknown][] {
   return Object.entries(fields).filter(([name]) => !WITHHELD.has(name));
 }
 
+/**
+ * A field that JSON cannot hold would leave the client with no answer at all, so it stays behind. A
+ * bigint goes as its digits. An error stays behind at any depth, for the same reason as `cause`.
+ */
+function serialisable([name, value]: [string, unknown]): [string, unknown][] {
+  let changed = false;
+  function replace(this: Record<string, unknown>, key: string, part: unknown): unknown {
+    const isError = this[key] instanceof Error || types.isNativeError(this[key]);
+    if (!isError && typeof part !== 'bigint') return part;
+    changed = true;
+    return isError ? undefined : String(part);
+  }
+  try {
+    const text = JSON.stringify(value, replace) as string | undefined;
+    return text === undefined ? [] : [[name, changed ? JSON.parse(text) : value]];
+  } catch {
+    return [];
+  }
+}
+
 /** An application exception with its fields, or else the remote column's exception. */
 export function toWireException(thrown: unknown, where: string): WireException {
   return encodeException(asApplicationException(thrown)?.error ?? toRemoteException(thrown, where));
@@ -40,7 +61,7 @@ export function encodeException(error: Error): WireException {
     exception: {
       version: 1,
       classes: names.filter((name) => !['BeansException', 'Error', 'Object'].includes(name)),
-      fields: Object.fromEntries(travellingFields(error)),
+      fields: Object.fromEntries(travellingFields(error).flatMap(serialisable)),
     },
   };
 }

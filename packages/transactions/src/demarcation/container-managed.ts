@@ -64,8 +64,10 @@ async function runInNew(
     thrown = { error };
   }
 
+  // An exception that promises a commit goes on to one after a timeout, to be told that it failed.
   const mustRollBack = thrown
-    ? call.judge(thrown.error) !== 'application' || transaction.rollbackOnly
+    ? call.judge(thrown.error) !== 'application' ||
+      (transaction.rollbackOnly && !transaction.aborted)
     : transaction.rollbackRequestedByOwner;
   try {
     const ending = mustRollBack ? transaction.rollback() : transaction.commit();

@@ -23,6 +23,8 @@ export interface StatementOptions {
 export interface BeginOptions {
   readonly isolation: IsolationLevel | undefined;
   readonly readOnly: boolean;
+  /** Set if it will be prepared, which MariaDB has to know from the start. */
+  readonly preparedId?: string | undefined;
 }
 
 /**
@@ -37,8 +39,12 @@ export interface Connection {
   readonly runner: QueryRunner;
   /** Whether it is known to be closed, so that nothing sent on it can arrive. */
   readonly lost: boolean;
+  /** Whether the database has a transaction open on it, where the driver can tell. */
+  readonly inTransaction?: boolean;
   begin(options: BeginOptions): Promise<void>;
   execute(sql: string, parameters: unknown[], options: StatementOptions): Promise<StatementResult>;
+  /** Resolves to `false` if the database rolled back instead. Commit or rollback comes next. */
+  prepare(): Promise<boolean>;
   /** Resolves to `false` if the database rolled back instead. */
   commit(): Promise<boolean>;
   rollback(): Promise<void>;
@@ -52,6 +58,20 @@ export interface Connection {
   destroy(running?: Promise<unknown>): Promise<void>;
 }
 
+/** What differs between the databases that have prepared transactions. */
+export interface TwoPhaseDialect {
+  /** An SQL expression for the name of the connection's database. */
+  readonly databaseName: string;
+  /** Ends an INSERT so that its commit is on disk before it is answered. */
+  readonly durably: string;
+  /** The statement that ends a prepared transaction, from any connection. */
+  finish(id: string, commit: boolean): string;
+  /** What keeps the server from two-phase commit, and the setting that mends it. */
+  obstacle(connection: Connection): Promise<string | undefined>;
+  /** The ids of the prepared transactions that the connection could end, whoever made them. */
+  list(connection: Connection): Promise<string[]>;
+}
+
 /** What differs between databases. */
 export interface Dialect {
   readonly engine: Engine;
@@ -59,6 +79,8 @@ export interface Dialect {
   readonly capacity: number;
   /** Matches statements that would end the transaction behind our back. */
   readonly endsTransaction: RegExp;
+  /** Absent if it has no prepared transactions. */
+  readonly twoPhase?: TwoPhaseDialect;
   /** A runner with state of its own, which takes no connection until it is used. */
   createRunner(): QueryRunner;
   connect(): Promise<Connection>;
@@ -70,9 +92,15 @@ export const TRANSACTION_CONTROL = String.raw`COMMIT|START\s+TRANSACTION|BEGIN(?
 /** Matches statements that start with one of the alternatives, after any comments. */
 export function startingWith(alternatives: string): RegExp {
   return new RegExp(
-    String.raw`^(?:\s|/\*(?:[^*]|\*(?!/))*\*/|--[^\n]*\n)*(?:${alternatives})\b`,
+    String.raw`^(?:\s|/\*(?:[^*]|\*(?!/))*\*/|(?:--|#)[^\n]*\n)*(?:${alternatives})\b`,
     'i',
   );
+}
+
+/** Whether an error is the database's own answer, and not the network's or a subscriber's. */
+export function isDatabaseReply(error: unknown): boolean {
+  const { severity, sqlState, code } = driverErrorOf<Record<string, unknown>>(error);
+  return Boolean(severity ?? sqlState) || String(code).startsWith('SQLITE_');
 }
 
 /** The driver's own error, out of TypeORM's wrapper. */

@@ -1,4 +1,5 @@
 import type { DataSource, QueryRunner } from 'typeorm';
+import { PATIENCE_MS, within } from '../resources/within.js';
 import {
   driverErrorOf,
   startingWith,
@@ -9,6 +10,7 @@ import {
   type Dialect,
   type StatementResult,
 } from './dialect.js';
+import { mariadbTwoPhase } from './mariadb.two-phase.js';
 
 interface MysqlConnection {
   readonly threadId: number;
@@ -34,6 +36,7 @@ const COMMITS_IMPLICITLY = String.raw`(?:CREATE(?:\s+OR\s+REPLACE)?|DROP)(?!\s+(
 /** MariaDB, through `mysql2`. */
 export class MariadbDialect implements Dialect {
   readonly engine = 'mariadb';
+  readonly twoPhase = mariadbTwoPhase;
   readonly endsTransaction = startingWith(`${TRANSACTION_CONTROL}|${COMMITS_IMPLICITLY}`);
 
   constructor(private readonly dataSource: DataSource) {}
@@ -58,6 +61,8 @@ export class MariadbDialect implements Dialect {
 
 class MariadbConnection implements Connection {
   lost = false;
+  private preparedId: string | undefined;
+  private working = true;
   private readonly onLost = (): void => void (this.lost = true);
 
   constructor(
@@ -69,9 +74,11 @@ class MariadbConnection implements Connection {
     connection.on('end', this.onLost);
   }
 
-  async begin({ isolation, readOnly }: BeginOptions): Promise<void> {
+  async begin({ isolation, readOnly, preparedId }: BeginOptions): Promise<void> {
+    this.preparedId = preparedId;
     if (isolation) await this.runner.query(`SET TRANSACTION ISOLATION LEVEL ${isolation}`);
-    await this.runner.query(readOnly ? 'START TRANSACTION READ ONLY' : 'START TRANSACTION');
+    if (preparedId) await this.runner.query(`XA START '${preparedId}'`);
+    else await this.runner.query(readOnly ? 'START TRANSACTION READ ONLY' : 'START TRANSACTION');
   }
 
   async execute(sql: string, parameters: unknown[]): Promise<StatementResult> {
@@ -81,13 +88,23 @@ class MariadbConnection implements Connection {
     return { records: [], affected: raw.affectedRows, insertId: raw.insertId };
   }
 
+  async prepare(): Promise<boolean> {
+    await this.endWork();
+    await this.runner.query(`XA PREPARE '${this.preparedId}'`);
+    return true;
+  }
+
   async commit(): Promise<boolean> {
-    await this.runner.query('COMMIT');
+    const id = this.preparedId;
+    await this.runner.query(id ? mariadbTwoPhase.finish(id, true) : 'COMMIT');
     return true;
   }
 
   async rollback(): Promise<void> {
-    await this.runner.query('ROLLBACK');
+    const id = this.preparedId;
+    // After a deadlock XA END is refused, and XA ROLLBACK works without it.
+    if (id && this.working) await this.endWork().catch(() => undefined);
+    await this.runner.query(id ? mariadbTwoPhase.finish(id, false) : 'ROLLBACK');
   }
 
   damageOf(error: unknown): Damage {
@@ -121,10 +138,16 @@ class MariadbConnection implements Connection {
     const killer = driver.mysql.createConnection(
       driver.createConnectionOptions(driver.options, credentials),
     );
-    await new Promise<void>((resolve) => {
+    const killed = new Promise<void>((resolve) => {
       killer.on('error', resolve);
       killer.query(`KILL CONNECTION ${Number(this.connection.threadId)}`, resolve);
     });
+    await within(PATIENCE_MS, killed);
     killer.destroy();
+  }
+
+  private async endWork(): Promise<void> {
+    this.working = false;
+    await this.runner.query(`XA END '${this.preparedId}'`);
   }
 }

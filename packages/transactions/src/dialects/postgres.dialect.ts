@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { QueryFailedError, type DataSource, type QueryRunner } from 'typeorm';
+import { PATIENCE_MS, within } from '../resources/within.js';
 import {
   driverErrorOf,
   startingWith,
@@ -11,6 +12,7 @@ import {
   type StatementOptions,
   type StatementResult,
 } from './dialect.js';
+import { postgresTwoPhase } from './postgres.two-phase.js';
 
 interface PgResult {
   readonly command: string;
@@ -40,6 +42,7 @@ const NAME_PREFIX = `beans_${randomBytes(4).toString('hex')}_`;
 /** PostgreSQL, through `pg`. */
 export class PostgresDialect implements Dialect {
   readonly engine = 'postgres';
+  readonly twoPhase = postgresTwoPhase;
   readonly endsTransaction = startingWith(
     String.raw`${TRANSACTION_CONTROL}|END|ABORT|PREPARE\s+TRANSACTION`,
   );
@@ -71,6 +74,8 @@ export class PostgresDialect implements Dialect {
 
 class PostgresConnection implements Connection {
   private spent = false;
+  private preparedId: string | undefined;
+  private prepared = false;
 
   constructor(
     private readonly dataSource: DataSource,
@@ -84,7 +89,8 @@ class PostgresConnection implements Connection {
     return this.runner.isReleased;
   }
 
-  async begin({ isolation, readOnly }: BeginOptions): Promise<void> {
+  async begin({ isolation, readOnly, preparedId }: BeginOptions): Promise<void> {
+    this.preparedId = preparedId;
     const level = isolation ? ` ISOLATION LEVEL ${isolation}` : '';
     await this.send(`START TRANSACTION${level}${readOnly ? ' READ ONLY' : ''}`);
   }
@@ -102,23 +108,28 @@ class PostgresConnection implements Connection {
     return { records: rows, affected: rowCount ?? 0 };
   }
 
+  async prepare(): Promise<boolean> {
+    const { command } = await this.send(`PREPARE TRANSACTION '${this.preparedId}'`);
+    return (this.prepared = command === 'PREPARE');
+  }
+
   /** After a failed statement PostgreSQL answers COMMIT with ROLLBACK, which TypeORM ignores. */
   async commit(): Promise<boolean> {
-    return (await this.send('COMMIT')).command === 'COMMIT';
+    return (await this.send(this.ending(true))).command === 'COMMIT';
   }
 
   async rollback(): Promise<void> {
-    await this.send('ROLLBACK');
+    await this.send(this.ending(false));
   }
 
   damageOf(error: unknown): Damage {
-    const { severity, code = '' } = driverErrorOf<{ severity: string; code: string }>(error);
+    const { severity, code = '', message = '' } = driverErrorOf<Record<string, string>>(error);
     // The severity is translated into the server's language, so go by the class of the code too.
     const closing = severity === 'FATAL' || severity === 'PANIC' || /^(57P0|08|25P03)/.test(code);
     if (this.lost || (closing && code !== '08P01')) return 'connection';
     if (severity !== undefined) return 'aborted';
     // A client-side `query_timeout` leaves the statement running, and its fate unknown.
-    return /^E[A-Z]+$/.test(code) || /connection|timeout/i.test(String(error))
+    return /^E[A-Z]+$/.test(code) || /^(Connection|Query read timeout|Client )/.test(message)
       ? 'connection'
       : 'aborted';
   }
@@ -138,14 +149,18 @@ class PostgresConnection implements Connection {
     // so the request to stop goes over a connection of its own.
     const client = new pool.Client(pool.options);
     client.on('error', () => undefined);
-    try {
-      await client.connect();
-      await client.query({ text: 'SELECT pg_cancel_backend($1)', values: [this.client.processID] });
-    } catch {
-      // The transaction still cannot commit: its connection is closed.
-    } finally {
-      await client.end().catch(() => undefined);
-    }
+    const cancel = { text: 'SELECT pg_cancel_backend($1)', values: [this.client.processID] };
+    // If this fails the transaction still cannot commit: its connection is closed.
+    await within(
+      PATIENCE_MS,
+      client.connect().then(() => client.query(cancel)),
+    );
+    client.end().catch(() => undefined);
+  }
+
+  private ending(commit: boolean): string {
+    if (this.prepared && this.preparedId) return postgresTwoPhase.finish(this.preparedId, commit);
+    return commit ? 'COMMIT' : 'ROLLBACK';
   }
 
   private close(): void {

@@ -1,3 +1,4 @@
+import { NotSupportedException } from '@nest-beans/exceptions';
 import type { DataSource, QueryRunner } from 'typeorm';
 import {
   startingWith,
@@ -61,6 +62,10 @@ class SqliteConnection implements Connection {
     return !this.database.open;
   }
 
+  get inTransaction(): boolean {
+    return this.database.open && this.database.inTransaction;
+  }
+
   /** Every level is met: transactions run one after another. */
   async begin({ readOnly }: BeginOptions): Promise<void> {
     this.readOnly = readOnly;
@@ -74,6 +79,12 @@ class SqliteConnection implements Connection {
     const records = result.records as Record<string, unknown>[];
     if (result.affected === undefined) return { records, affected: records.length };
     return { records, affected: result.affected, insertId: result.raw as number | bigint };
+  }
+
+  async prepare(): Promise<boolean> {
+    throw new NotSupportedException('SQLite has no prepared transactions.', {
+      code: 'CANNOT_PREPARE',
+    });
   }
 
   async commit(): Promise<boolean> {
@@ -95,7 +106,7 @@ class SqliteConnection implements Connection {
     if (this.released) return;
     this.released = true;
     try {
-      if (this.database.open && this.database.inTransaction) this.database.exec('ROLLBACK');
+      if (this.inTransaction) this.database.exec('ROLLBACK');
       if (this.database.open && this.readOnly) this.database.exec('PRAGMA query_only = OFF');
     } finally {
       this.endTurn();

@@ -1,10 +1,9 @@
 import {
   IllegalStateException,
-  OutcomeUnknownException,
   TransactionRolledbackLocalException,
   translateDriverError,
 } from '@nest-beans/exceptions';
-import { logSystemException, messageOf } from '@nest-beans/exceptions/internal';
+import { messageOf } from '@nest-beans/exceptions/internal';
 import type { QueryRunner } from 'typeorm';
 import {
   startingWith,
@@ -13,35 +12,34 @@ import {
   type StatementResult,
 } from '../dialects/dialect.js';
 import type { Transaction } from '../transaction/transaction.js';
-import type { IsolationLevel } from '../transactions.options.js';
+import { DatabaseTransaction } from './database-transaction.js';
 import type { Resource } from './resource.js';
 import { Savepoints } from './savepoints.js';
 import { StatementQueue } from './statement-queue.js';
-
-type TransactionEvent = `${'Before' | 'After'}Transaction${'Start' | 'Commit' | 'Rollback'}`;
+import { PATIENCE_MS, within } from './within.js';
 
 const RECOVERS = startingWith(String.raw`ROLLBACK\s+(?:WORK\s+|TRANSACTION\s+)?TO`);
 const NO_PARAMETERS: unknown[] = [];
-/** A pool hands out a connection that the server has closed until somebody tries it. */
-const MAX_STALE_CONNECTIONS = 32;
 
-/** One transaction's work on one data source. It takes a connection at its first statement. */
+/** One transaction's statements on one data source. It takes a connection at the first of them. */
 export class Branch {
   /** What TypeORM's subscribers see as `queryRunner.data`. */
   readonly data = {};
+  readonly queue = new StatementQueue();
   /** The failed statement that keeps the branch from committing, until a savepoint undoes it. */
   failure: { readonly error: unknown; readonly recoverable: boolean } | undefined;
-  connection: Connection | undefined;
 
-  private readonly queue = new StatementQueue();
+  private readonly database = new DatabaseTransaction(this);
   private openSavepoints: Savepoints | undefined;
-  /** Once set, statements that are still queued are refused. */
-  private cancelled = false;
 
   constructor(
     readonly transaction: Transaction,
     readonly resource: Resource,
   ) {}
+
+  get connection(): Connection | undefined {
+    return this.database.connection;
+  }
 
   get savepoints(): Savepoints {
     return (this.openSavepoints ??= new Savepoints(this));
@@ -50,6 +48,11 @@ export class Branch {
   /** Whether a `dataSource.transaction()` inside this transaction has not ended yet. */
   get hasOpenSavepoint(): boolean {
     return this.openSavepoints?.anyOpen ?? false;
+  }
+
+  /** Whether the database may hold it as a prepared transaction. */
+  get mayBePrepared(): boolean {
+    return this.database.sent === 'prepare';
   }
 
   /**
@@ -89,118 +92,75 @@ export class Branch {
     });
   }
 
-  /** Commits after the statements already accepted. If it rejects, the branch has ended. */
-  commit(): Promise<void> {
-    return this.queue.add(async () => {
-      const { connection } = this;
-      try {
-        if (connection && this.hasSubscribers && !this.failure) {
-          await this.broadcast(connection, 'BeforeTransactionCommit');
-        }
-        if (this.failure) throw this.doomed();
-        if (connection) await this.sendCommit(connection);
-      } catch (error) {
-        await this.undo();
-        throw error;
-      }
-      if (connection && this.hasSubscribers)
-        await this.notify(connection, 'AfterTransactionCommit');
-      this.detach()?.release();
+  /** Does the container's own work after the transaction has closed to everybody else's. */
+  conclude(work: (connection: Connection) => Promise<unknown>): Promise<void> {
+    return this.ifSound(async () => {
+      const connection = this.connection as Connection;
+      await work(connection).catch((error: unknown) => {
+        throw translateDriverError(this.failed(error, connection, true));
+      });
+      return true;
     });
+  }
+
+  /** Commits after the statements already accepted. If it rejects, {@link rollback} must follow. */
+  commit(): Promise<void> {
+    return this.ifSound(() => this.database.commit());
+  }
+
+  /** Prepares after the statements already accepted. */
+  prepare(): Promise<void> {
+    return this.ifSound(() => this.database.prepare());
+  }
+
+  /** Commits or rolls back what {@link prepare} began. Rejects unless that is known to be done. */
+  finish(commit: boolean): Promise<void> {
+    return this.queue.add(() => this.database.finish(commit));
   }
 
   /** Rolls back after the statement in progress. Never rejects. */
   rollback(): Promise<void> {
-    this.cancelled = true;
+    this.database.cancelled = true;
     // Whoever is still waiting for a connection need not be waited for.
-    if (!this.connection) return this.abort(this.transaction.endedError());
-    return this.queue.add(() => this.undo()).catch(() => undefined);
+    if (!this.connection) {
+      if (this.queue.running) this.queue.abort(this.transaction.endedError());
+      return Promise.resolve();
+    }
+    return this.queue.add(() => this.database.rollBack()).catch(() => undefined);
   }
 
   /** Rolls back now, stopping the statement in progress. Never rejects. */
   async abort(reason: unknown): Promise<void> {
-    this.cancelled = true;
-    const { running } = this.queue;
-    if (!running) return this.undo();
-    this.queue.abort(reason);
-    await this.detach()?.destroy(running);
+    const { database, queue } = this;
+    const { running } = queue;
+    database.cancelled = true;
+    const inDoubt = database.sent === 'commit' && !this.transaction.readOnly;
+    queue.abort(inDoubt ? database.outcomeUnknown(reason) : reason);
+    if (running || !(await within(PATIENCE_MS, database.rollBack())))
+      await database.destroy(running);
   }
 
   private submit<T>(sql: string, work: (connection: Connection) => Promise<T>): Promise<T> {
     if (!this.transaction.isOpen) return Promise.reject(this.transaction.endedError());
     return this.queue.add(() => {
       const { connection, failure } = this;
-      if (this.cancelled) return Promise.reject(this.transaction.endedError());
+      if (this.database.cancelled) return Promise.reject(this.transaction.endedError());
       if (failure && !(failure.recoverable && RECOVERS.test(sql))) {
         return Promise.reject(this.doomed());
       }
-      return connection ? work(connection) : this.open().then(work);
+      if (connection) return work(connection);
+      return this.database.open().then(work, (error: unknown) => {
+        this.failure ??= { error, recoverable: false };
+        throw error;
+      });
     });
   }
 
-  private async open(): Promise<Connection> {
-    try {
-      await this.transaction.admit(this);
-      for (let stale = 0; ; stale++) {
-        const connection = await this.resource.connect(this.resource.suspendedHolders());
-        if (await this.begin(connection, stale < MAX_STALE_CONNECTIONS)) return connection;
-      }
-    } catch (error) {
-      this.failure ??= { error, recoverable: false };
-      throw error;
-    }
-  }
-
-  /** Resolves to `false` if the connection was dead and another may be tried. */
-  private async begin(connection: Connection, mayRetry: boolean): Promise<boolean> {
-    const { dataSource } = this.resource;
-    const { isolation, readOnly } = this.transaction;
-    const configured = (dataSource.options as { isolationLevel?: IsolationLevel }).isolationLevel;
-    try {
-      if (this.hasSubscribers) await this.broadcast(connection, 'BeforeTransactionStart');
-      if (!this.cancelled) await connection.begin({ isolation: isolation ?? configured, readOnly });
-      if (this.hasSubscribers) await this.broadcast(connection, 'AfterTransactionStart');
-      if (this.cancelled) throw this.transaction.endedError();
-    } catch (error) {
-      const lost = !this.cancelled && connection.damageOf(error) === 'connection';
-      await (lost ? connection.destroy() : rollBackAndRelease(connection));
-      if (lost && mayRetry) return false;
-      throw lost ? this.resource.unavailable(error) : translateDriverError(error);
-    }
-    this.connection = connection;
-    return true;
-  }
-
-  private async sendCommit(connection: Connection): Promise<void> {
-    if (connection.lost) throw this.resource.unavailable('It was closed before the commit.');
-    let committed: boolean;
-    try {
-      committed = await connection.commit();
-    } catch (error) {
-      if (connection.damageOf(error) !== 'connection') throw translateDriverError(error);
-      await this.detach()?.destroy();
-      throw new OutcomeUnknownException(
-        `The connection to data source ${this.resource.name} was lost while ` +
-          `${this.transaction.label} was committing. Check whether its work is stored before ` +
-          'you repeat it.',
-        { cause: error },
-      );
-    }
-    if (!committed) throw this.doomed();
-  }
-
-  private async undo(): Promise<void> {
-    const connection = this.detach();
-    if (!connection) return;
-    if (!this.hasSubscribers) return rollBackAndRelease(connection);
-    await this.notify(connection, 'BeforeTransactionRollback');
-    await rollBackAndRelease(connection, () => this.notify(connection, 'AfterTransactionRollback'));
-  }
-
-  private detach(): Connection | undefined {
-    const { connection } = this;
-    this.connection = undefined;
-    return connection;
+  /** Queues a step towards the commit, which resolves to whether the database took it. */
+  private ifSound(step: () => Promise<boolean>): Promise<void> {
+    return this.queue.add(async () => {
+      if (this.failure || !(await step())) throw this.doomed();
+    });
   }
 
   /** Records what a statement's failure means for the branch, and returns the error to throw. */
@@ -231,35 +191,4 @@ export class Branch {
       { code: 'STATEMENT_ENDS_TRANSACTION' },
     );
   }
-
-  private get hasSubscribers(): boolean {
-    return this.resource.dataSource.subscribers.length > 0;
-  }
-
-  private broadcast({ runner }: Connection, event: TransactionEvent): Promise<void> {
-    const isTransactionActive = /^Before.*(Commit|Rollback)$|^After.*Start$/.test(event);
-    const manager = runner.manager ?? this.resource.dataSource.createEntityManager(runner);
-    Object.assign(runner, { manager, data: this.data, isTransactionActive });
-    return runner.broadcaster.broadcast(event);
-  }
-
-  /** For events that can no longer change the outcome. */
-  private notify(connection: Connection, event: TransactionEvent): Promise<void> {
-    return this.broadcast(connection, event).catch((error: unknown) => {
-      logSystemException(error, `A subscriber's ${event} for ${this.transaction.label}`);
-    });
-  }
-}
-
-async function rollBackAndRelease(
-  connection: Connection,
-  between?: () => Promise<void>,
-): Promise<void> {
-  try {
-    await connection.rollback();
-  } catch {
-    return connection.destroy(); // closing it rolls back too
-  }
-  await between?.();
-  connection.release();
 }

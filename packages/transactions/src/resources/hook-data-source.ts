@@ -9,7 +9,11 @@ import type { Resource } from './resource.js';
  * Makes everything that uses a data source join the current transaction. Repositories, managers,
  * query builders and `query()` all ask this one instance for their runner.
  */
-export function hookDataSource(resource: Resource, timeoutMs: number): void {
+export function hookDataSource(
+  resource: Resource,
+  timeoutMs: number,
+  beforeClosing: () => Promise<void>,
+): void {
   const { dataSource, container } = resource;
   const createStockRunner = dataSource.createQueryRunner.bind(dataSource);
   /** Set between the start of `transaction()` and its request for a runner, with no await between. */
@@ -29,6 +33,10 @@ export function hookDataSource(resource: Resource, timeoutMs: number): void {
     const suspended = resource.suspendedHolders();
     return suspended.length > 0 ? watchedRunner(resource, runner, suspended, timeoutMs) : runner;
   };
+
+  // Nest may close the data source before it shuts our module down.
+  const destroy = dataSource.destroy.bind(dataSource);
+  dataSource.destroy = () => beforeClosing().then(destroy);
 
   // A frame of its own tells the statements made inside the callback from those of its siblings.
   const { manager } = dataSource;

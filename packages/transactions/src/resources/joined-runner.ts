@@ -1,5 +1,5 @@
 import type { Call } from '@nest-beans/core/internal';
-import { finished, type Readable } from 'node:stream';
+import type { Readable } from 'node:stream';
 import {
   QueryRunnerAlreadyReleasedError,
   TransactionNotStartedError,
@@ -8,6 +8,7 @@ import {
 import type { Transaction } from '../transaction/transaction.js';
 import type { IsolationLevel } from '../transactions.options.js';
 import type { Resource } from './resource.js';
+import { RowStream } from './row-stream.js';
 import { mayWrite, type Savepoint } from './savepoints.js';
 
 type Query = (sql: string, parameters?: unknown, structured?: boolean) => Promise<unknown>;
@@ -50,18 +51,17 @@ export function joinedRunner(
     query,
     connect: () => branch.run('', (physical) => physical.connect()),
 
-    /** The connection is busy until the stream ends, so the statement lasts as long. */
     stream: (...args: Parameters<QueryRunner['stream']>) =>
       new Promise<Readable>((resolve, reject) => {
+        const rows = new RowStream();
         send(args[0], async (physical) => {
-          const stream = await physical.stream(...args);
-          resolve(stream);
-          const error = await new Promise<NodeJS.ErrnoException | null | undefined>((ended) =>
-            finished(stream, ended),
-          );
-          const leftEarly = ['ERR_STREAM_PREMATURE_CLOSE', 'ABORT_ERR'].includes(error?.code ?? '');
-          if (error && !leftEarly) throw error;
-        }).catch(reject);
+          const filled = rows.fill(await physical.stream(...args), branch.queue);
+          resolve(rows);
+          await filled;
+        }).catch((error: unknown) => {
+          rows.destroy(error as Error);
+          reject(error);
+        });
       }),
 
     async startTransaction(isolation?: IsolationLevel): Promise<void> {

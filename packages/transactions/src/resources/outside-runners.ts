@@ -1,5 +1,5 @@
 import type { Call } from '@nest-beans/core/internal';
-import { ConnectionUnavailableException } from '@nest-beans/exceptions';
+import { ConnectionUnavailableException, IllegalStateException } from '@nest-beans/exceptions';
 import type { QueryRunner } from 'typeorm';
 import type { Connection } from '../dialects/dialect.js';
 import type { Holder, Resource } from './resource.js';
@@ -17,18 +17,35 @@ export function watchedRunner(
   timeoutMs: number,
 ): QueryRunner {
   const connect = runner.connect.bind(runner);
+  const release = runner.release.bind(runner);
   let connecting: Promise<unknown> | undefined;
+  let arrived = false;
+  let released = false;
+
+  const take = async (): Promise<unknown> => {
+    const connection: unknown = await resource.watch(
+      { suspended, abandoned: () => released },
+      connect,
+    );
+    arrived = true;
+    if (released) await release();
+    return connection;
+  };
   runner.connect = () =>
-    (connecting ??= bounded(resource, resource.watch(suspended, connect), timeoutMs, () => {
-      // TypeORM has released the runner meanwhile, which did nothing, as it had no connection.
-      void Object.assign(runner, { isReleased: false }).release();
-    }));
+    (connecting ??= bounded(resource, take(), timeoutMs, () => void runner.release()));
+  // TypeORM's own release misses a connection that arrives later, and on MariaDB a second release
+  // would hand back one that somebody else is using by then.
+  runner.release = async () => {
+    if (released) return;
+    released = true;
+    if (arrived || !connecting) await release();
+  };
   return runner;
 }
 
 /**
  * An SQLite runner outside our transactions. It takes its turn for each statement, or for the
- * length of a TypeORM transaction, so that it never sees or joins somebody else's.
+ * length of a transaction of its own, so that it never sees or joins somebody else's.
  *
  * @param scope The frame of the `transaction()` callback that it is made for, if any.
  */
@@ -52,9 +69,11 @@ export function queuedRunner(
   let turn: Promise<Connection> | undefined;
   let held: Connection | undefined;
   let users = 0;
+  /** Whether the latest statement was a BEGIN of the application's own. */
+  let justBegun = false;
 
   const leave = (): void => {
-    if (users > 0 || runner.isTransactionActive) return;
+    if (users > 0) return;
     held?.release();
     turn = held = undefined;
   };
@@ -69,10 +88,14 @@ export function queuedRunner(
           (late) => late.release(),
         );
         held = await turn;
-        return await action.apply(this, args);
+        const wasOpen = held.inTransaction;
+        justBegun = false;
+        const result = await action.apply(this, args);
+        justBegun = !wasOpen && held.inTransaction === true && !runner.isTransactionActive;
+        return result;
       } finally {
         users--;
-        leave();
+        if (!held || !(runner.isTransactionActive || held.inTransaction)) leave();
       }
     };
 
@@ -91,8 +114,20 @@ export function queuedRunner(
       await stock.release.call(runner);
       Object.assign(runner, { isTransactionActive: false, transactionDepth: 0 });
       leave();
+      if (justBegun) {
+        justBegun = false;
+        throw strayBegin(resource);
+      }
     },
   });
+}
+
+function strayBegin({ name }: Resource): IllegalStateException {
+  return new IllegalStateException(
+    `A BEGIN on data source ${name} was undone, because the statements after it could be ` +
+      "anybody's. Use @Transactional, dataSource.transaction(), or one query runner for them all.",
+    { code: 'TRANSACTION_LEFT_OPEN' },
+  );
 }
 
 function bounded<T>(

@@ -10,10 +10,20 @@ export interface Holder {
   holds(resource: Resource): boolean;
 }
 
+/** A pool hands out a connection that the server has closed until somebody tries it. */
+export const MAX_STALE_CONNECTIONS = 32;
+
+/** A request for a connection. */
+interface Wait {
+  /** The holders that cannot go on until it ends. */
+  readonly suspended: readonly Holder[];
+  /** A pool cannot take a request back, so one may stay queued that nobody waits for. */
+  readonly abandoned: () => boolean;
+}
+
 /** One data source that takes part in transactions. */
 export class Resource {
-  /** For each wait in progress, the holders that cannot go on until it ends. */
-  private readonly waits = new Set<readonly Holder[]>();
+  private readonly waits = new Set<Wait>();
   /** Holders other than our transactions, by the frame that their work runs in. */
   readonly scopedHolders = new WeakMap<object, Holder>();
 
@@ -44,25 +54,26 @@ export class Resource {
   }
 
   /** Takes a connection. Fails at once if the wait could never end. */
-  connect(suspended: readonly Holder[]): Promise<Connection> {
-    return this.watch(suspended, () => this.dialect.connect());
+  connect(suspended: readonly Holder[], abandoned = (): boolean => false): Promise<Connection> {
+    return this.watch({ suspended, abandoned }, () => this.dialect.connect());
   }
 
   /** Runs a request for a connection, unless all of them belong to callers that wait for one. */
-  async watch<T>(suspended: readonly Holder[], request: () => Promise<T>): Promise<T> {
-    if (suspended.length > 0) {
-      const blocked = [...new Set([suspended, ...this.waits].flat())].filter((holder) =>
+  async watch<T>(wait: Wait, request: () => Promise<T>): Promise<T> {
+    if (wait.suspended.length > 0) {
+      const waits = [wait, ...this.waits].filter(({ abandoned }) => !abandoned());
+      const blocked = [...new Set(waits.flatMap(({ suspended }) => suspended))].filter((holder) =>
         holder.holds(this),
       );
       if (blocked.length >= this.dialect.capacity) throw this.exhausted(blocked);
-      this.waits.add(suspended);
+      this.waits.add(wait);
     }
     try {
       return await request();
     } catch (cause) {
       throw this.unavailable(cause);
     } finally {
-      this.waits.delete(suspended);
+      this.waits.delete(wait);
     }
   }
 

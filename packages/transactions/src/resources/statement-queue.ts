@@ -13,18 +13,29 @@ export class StatementQueue {
   running: Promise<void> | undefined;
   private current: Job | undefined;
   private readonly jobs: Job[] = [];
+  private aborted: { readonly error: unknown } | undefined;
+  private hurry: (() => void) | undefined;
 
   /** Runs `work`, which must not throw at once, after everything added before it. */
   add<T>(work: () => Promise<T>): Promise<T> {
     return new Promise<T>((resolve, reject) => {
       const job = { work, resolve, reject } as Job;
-      if (this.current) this.jobs.push(job);
-      else this.start(job);
+      if (this.aborted) return reject(this.aborted.error);
+      if (!this.current) return this.start(job);
+      this.jobs.push(job);
+      this.hurry?.();
     });
   }
 
-  /** Rejects the job in progress, without waiting for it, and all that wait behind it. */
+  /** Lets the job in progress hear that another is waiting for it. */
+  whenAwaited(hurry: () => void): void {
+    this.hurry = hurry;
+    if (this.jobs.length > 0) hurry();
+  }
+
+  /** Rejects the job in progress, without waiting for it, and all that come after it. */
   abort(error: unknown): void {
+    this.aborted ??= { error };
     for (const job of [this.current, ...this.jobs.splice(0)]) job?.reject(error);
   }
 
@@ -37,7 +48,7 @@ export class StatementQueue {
   }
 
   private next(settle: (value: unknown) => void, value: unknown): void {
-    this.running = this.current = undefined;
+    this.running = this.current = this.hurry = undefined;
     settle(value);
     const job = this.jobs.shift();
     if (job) this.start(job);

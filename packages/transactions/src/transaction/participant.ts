@@ -17,6 +17,8 @@ export interface Participant {
 export interface Synchronization {
   /** Runs in the transaction, unless that is going to roll back. Throwing rolls it back. */
   beforeCompletion?(): unknown;
+  /** Like `beforeCompletion`, but after all of those and after the flush. */
+  beforeCommit?(): unknown;
   /** Runs outside the transaction, once its connections are free. A failure is only logged. */
   afterCompletion?(outcome: TransactionOutcome): unknown;
 }

@@ -1,0 +1,134 @@
+import { OutcomeUnknownException, translateDriverError } from '@nest-beans/exceptions';
+import { isDatabaseReply, type Connection } from '../dialects/dialect.js';
+import type { IsolationLevel } from '../transactions.options.js';
+import type { Branch } from './branch.js';
+import { MAX_STALE_CONNECTIONS } from './resource.js';
+import { SubscriberEvents } from './subscriber-events.js';
+
+/** The database's own transaction behind a branch: its connection, from BEGIN to the end. */
+export class DatabaseTransaction {
+  connection: Connection | undefined;
+  /** What has been sent, whether or not it was answered. */
+  sent: 'work' | 'commit' | 'prepare' = 'work';
+  /** Once set, nothing more is begun or committed. */
+  cancelled = false;
+  private events: SubscriberEvents | undefined;
+
+  constructor(private readonly branch: Branch) {}
+
+  /** Takes a connection and begins. */
+  async open(): Promise<Connection> {
+    const { resource, transaction } = this.branch;
+    const preparedId = transaction.branches.admit(this.branch);
+    if (resource.dataSource.subscribers.length > 0) this.events = new SubscriberEvents(this.branch);
+
+    for (let stale = 0; ; stale++) {
+      const connection = await resource.connect(resource.suspendedHolders(), () => this.cancelled);
+      if (this.cancelled) {
+        connection.release();
+        throw transaction.endedError();
+      }
+      this.connection = connection;
+      try {
+        await this.begin(connection, preparedId);
+        if (this.cancelled) throw transaction.endedError();
+        return connection;
+      } catch (error) {
+        const lost = !this.cancelled && connection.damageOf(error) === 'connection';
+        await (lost ? this.destroy() : this.rollBack());
+        if (!lost) throw translateDriverError(error);
+        if (stale === MAX_STALE_CONNECTIONS) throw resource.unavailable(error);
+      }
+    }
+  }
+
+  /** Commits and frees the connection. Resolves to `false` if the database rolled back instead. */
+  async commit(): Promise<boolean> {
+    const { resource, transaction } = this.branch;
+    const connection = this.live();
+    this.sent = 'commit';
+    try {
+      if (!(await connection.commit())) return false;
+    } catch (error) {
+      const answered = isDatabaseReply(error) && connection.damageOf(error) !== 'connection';
+      if (answered) throw translateDriverError(error);
+      await this.destroy();
+      throw transaction.readOnly ? resource.unavailable(error) : this.outcomeUnknown(error);
+    }
+    this.detach()?.release();
+    return true;
+  }
+
+  /** The first phase. Resolves to `false` if the database rolled back instead. */
+  async prepare(): Promise<boolean> {
+    const connection = this.live();
+    this.sent = 'prepare';
+    try {
+      return await connection.prepare();
+    } catch (error) {
+      const lost = connection.damageOf(error) === 'connection';
+      throw lost ? this.branch.resource.unavailable(error) : translateDriverError(error);
+    }
+  }
+
+  /** The second phase. Rejects, having given up the connection, unless it is known to be done. */
+  async finish(commit: boolean): Promise<void> {
+    try {
+      const connection = this.live();
+      await (commit ? connection.commit() : connection.rollback());
+    } catch (error) {
+      await this.destroy();
+      throw error;
+    }
+    this.detach()?.release();
+  }
+
+  /** Rolls back and frees the connection. Never rejects. */
+  async rollBack(): Promise<void> {
+    // Only the decision may end a prepared transaction. Without its connection it stays as it is.
+    if (this.sent === 'prepare') return this.destroy();
+    const { connection } = this;
+    if (!connection) return;
+    if (this.events) await this.events.beforeRollback(connection.runner);
+    try {
+      if (this.connection) await connection.rollback();
+    } catch {
+      return this.destroy(); // closing it rolls back too
+    }
+    this.detach()?.release();
+  }
+
+  /** Stops the statement in progress and closes the connection. Never rejects. */
+  async destroy(running?: Promise<unknown>): Promise<void> {
+    await this.detach()?.destroy(running);
+  }
+
+  /** For a COMMIT that was sent and not answered. */
+  outcomeUnknown(cause: unknown): OutcomeUnknownException {
+    const { resource, transaction } = this.branch;
+    return new OutcomeUnknownException(
+      `Data source ${resource.name} did not answer the commit of ${transaction.label}. Check ` +
+        'whether its work is stored before you repeat it.',
+      { cause },
+    );
+  }
+
+  private begin(connection: Connection, preparedId: string | undefined): Promise<void> {
+    const { resource, transaction } = this.branch;
+    const { isolationLevel } = resource.dataSource.options as { isolationLevel?: IsolationLevel };
+    const { isolation = isolationLevel, readOnly } = transaction;
+    const begin = (): Promise<void> => connection.begin({ isolation, readOnly, preparedId });
+    return this.events ? this.events.aroundStart(connection.runner, begin) : begin();
+  }
+
+  private live(): Connection {
+    if (this.connection && !this.connection.lost) return this.connection;
+    throw this.branch.resource.unavailable('It was closed before the commit.');
+  }
+
+  private detach(): Connection | undefined {
+    const { connection } = this;
+    this.connection = undefined;
+    return connection;
+  }
+}

@@ -1,0 +1,75 @@
+import { Call } from '@nest-beans/core/internal';
+import { logSystemException } from '@nest-beans/exceptions/internal';
+import type { Participant, Synchronization, TransactionOutcome } from './participant.js';
+import type { Transaction } from './transaction.js';
+
+interface Registration {
+  readonly hook: Synchronization;
+  /** Keeps the identity of the call that registered it. */
+  readonly frame: Call;
+}
+
+/** The participants and hooks of one transaction, and the order in which they hear of its end. */
+export class Enlistments {
+  readonly participants = new Map<unknown, Participant>();
+  private readonly registrations: Registration[] = [];
+
+  constructor(private readonly transaction: Transaction) {}
+
+  register(hook: Synchronization): void {
+    const frame = Call.scope(this.transaction.host.container);
+    frame.transaction = this.transaction;
+    // A veto from a hook is not the owner's own decision, so the caller has to hear of it.
+    frame.demarcation = 'joined';
+    frame.hasWorked = true;
+    this.registrations.push({ hook, frame });
+  }
+
+  async flush(): Promise<void> {
+    try {
+      for (const participant of this.participants.values()) await participant.flush();
+    } catch (error) {
+      this.transaction.markForRollback(error, 'Writing pending changes');
+      throw error;
+    }
+  }
+
+  /** A hook may change entities, and an entity's callback may register a hook. */
+  async beforeCompletion(): Promise<void> {
+    const { registrations, transaction } = this;
+    let early = 0;
+    let late = 0;
+    while (!transaction.rollbackOnly) {
+      const first = registrations[early];
+      if (first) {
+        early++;
+        if (first.hook.beforeCompletion)
+          await first.frame.enter(() => first.hook.beforeCompletion?.());
+        continue;
+      }
+      await this.flush();
+      if (early < registrations.length) continue;
+
+      while (late < early && !registrations[late]?.hook.beforeCommit) late++;
+      const last = registrations[late++];
+      if (!last || transaction.rollbackOnly) return;
+      await last.frame.enter(() => last.hook.beforeCommit?.());
+    }
+  }
+
+  async afterCompletion(outcome: TransactionOutcome): Promise<void> {
+    for (const participant of this.participants.values()) participant.completed?.(outcome);
+    for (const { hook, frame } of this.registrations) {
+      if (!hook.afterCompletion) continue;
+      const outside = frame.repeat();
+      outside.transaction = undefined;
+      outside.demarcation = 'none';
+      try {
+        await outside.enter(() => hook.afterCompletion?.(outcome));
+      } catch (error) {
+        const { label } = this.transaction;
+        logSystemException(error, `A hook after the transaction of ${label} (${outcome})`);
+      }
+    }
+  }
+}

@@ -1,0 +1,137 @@
+import { DuplicateKeyException, translateDriverError } from '@nest-beans/exceptions';
+import { createHash, randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Connection, TwoPhaseDialect } from '../dialects/dialect.js';
+import type { Resource } from '../resources/resource.js';
+import { quotedTable } from '../tables/own-tables.js';
+import { errand } from './errand.js';
+import { DECISIONS, IDENTITY } from './migrations.js';
+import { parsePreparedId, type PreparedId } from './prepared-id.js';
+
+/** A stored decision to commit. A transaction without one is rolled back. */
+export interface Decision {
+  readonly key: string;
+  /** The identities of the databases that its other branches were prepared in. */
+  readonly databases: readonly string[];
+}
+
+const FINISH_ATTEMPTS = 20;
+const FINISH_PAUSE_MS = 50;
+
+/** A data source that can take part in two-phase commit: its log and its prepared transactions. */
+export class Member {
+  private readonly table: string;
+
+  private constructor(
+    readonly resource: Resource,
+    readonly identity: string,
+    private readonly dialect: TwoPhaseDialect,
+  ) {
+    this.table = quotedTable(resource.dataSource, DECISIONS);
+  }
+
+  /** Reads the database's identity, which the first node to ask makes up. */
+  static async of(resource: Resource, dialect: TwoPhaseDialect): Promise<Member> {
+    const table = quotedTable(resource.dataSource, IDENTITY);
+    const select = `SELECT seed, ${dialect.databaseName} AS name FROM ${table}`;
+    const { seed, name } = await errand(resource, async (connection) => {
+      for (;;) {
+        const [row] = await rows<{ seed: string; name: string }>(connection, select);
+        if (row) return row;
+        await inserts(connection, `INSERT INTO ${table} (id, seed) VALUES (1, '${randomUUID()}')`);
+      }
+    });
+    // The name goes in too, so that a copy restored beside the original never answers for it.
+    const identity = createHash('sha256').update(`${seed}/${name}`).digest('hex').slice(0, 12);
+    return new Member(resource, identity, dialect);
+  }
+
+  /** Writes the decision in the deciding branch, whose commit then makes it true. */
+  async record(connection: Connection, decision: Decision): Promise<void> {
+    await rows(connection, this.insertion(decision) + this.dialect.durably);
+  }
+
+  /**
+   * Whether a transaction with prepared branches has committed. Its owner wrote the decision before
+   * it prepared any, so writing the same key waits while the owner is alive, fails if it committed,
+   * and succeeds only if it never will. Rejects if that takes too long to tell.
+   */
+  hasCommitted(key: string): Promise<boolean> {
+    return errand(this.resource, async (connection) => {
+      await connection.begin({ isolation: 'READ COMMITTED', readOnly: false });
+      const free = await inserts(connection, this.insertion({ key, databases: [] }));
+      await connection.rollback();
+      return !free;
+    });
+  }
+
+  /** Our prepared transactions in this database. */
+  prepared(): Promise<PreparedId[]> {
+    return errand(this.resource, (connection) => this.preparedOn(connection));
+  }
+
+  /** Ends a prepared transaction, unless somebody else already has. */
+  finish({ text }: PreparedId, commit: boolean): Promise<void> {
+    return errand(this.resource, async (connection) => {
+      for (let attempt = 1; ; attempt++) {
+        try {
+          await rows(connection, this.dialect.finish(text, commit));
+          return;
+        } catch (error) {
+          // Another node may be ending it, or the server may not have seen its owner leave yet.
+          if (!(await this.preparedOn(connection)).some((id) => id.text === text)) return;
+          if (attempt === FINISH_ATTEMPTS) throw error;
+        }
+        await sleep(FINISH_PAUSE_MS);
+      }
+    });
+  }
+
+  /** Stored decisions in the order of their keys, from just after one that this method gave. */
+  async decisions(after: string, limit: number): Promise<Decision[]> {
+    const sql = `SELECT id, branches FROM ${this.table} WHERE id > '${after}' ORDER BY id LIMIT ${limit}`;
+    const found = await errand(this.resource, (connection) =>
+      rows<{ id: string; branches: string }>(connection, sql),
+    );
+    return found
+      .filter(({ id }) => /^[\da-f]+$/.test(id))
+      .map(({ id, branches }) => ({ key: id, databases: branches.split(',') }));
+  }
+
+  async forget(decisions: readonly Decision[]): Promise<void> {
+    if (decisions.length === 0) return;
+    const keys = decisions.map(({ key }) => `'${key}'`).join(', ');
+    await errand(this.resource, async (connection) => {
+      // At a stricter level MariaDB would lock the gaps that new decisions go into.
+      await connection.begin({ isolation: 'READ COMMITTED', readOnly: false });
+      await rows(connection, `DELETE FROM ${this.table} WHERE id IN (${keys})`);
+      await connection.commit();
+    });
+  }
+
+  private async preparedOn(connection: Connection): Promise<PreparedId[]> {
+    return (await this.dialect.list(connection))
+      .flatMap((text) => parsePreparedId(text) ?? [])
+      .filter(({ database }) => database === this.identity);
+  }
+
+  /** Every value is hexadecimal digits of our own making. */
+  private insertion({ key, databases }: Decision): string {
+    return `INSERT INTO ${this.table} (id, branches) VALUES ('${key}', '${databases.join(',')}')`;
+  }
+}
+
+async function rows<Row>(connection: Connection, sql: string): Promise<Row[]> {
+  return (await connection.execute(sql, [], {})).records as Row[];
+}
+
+/** Resolves to `false` if the key is taken. */
+async function inserts(connection: Connection, sql: string): Promise<boolean> {
+  try {
+    await rows(connection, sql);
+    return true;
+  } catch (error) {
+    if (translateDriverError(error) instanceof DuplicateKeyException) return false;
+    throw error;
+  }
+}

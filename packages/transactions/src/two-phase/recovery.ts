@@ -1,0 +1,70 @@
+import { messageOf } from '@nest-beans/exceptions/internal';
+import { Logger } from '@nestjs/common';
+import type { Decision, Member } from './member.js';
+
+const logger = new Logger('NestBeans');
+const PAGE = 1000;
+
+/**
+ * One round of recovery: ends the prepared transactions that their owners left behind, and deletes
+ * the decisions that nobody needs any more. Any number of nodes may run it at once. Never rejects.
+ *
+ * @param members Only those whose data source is open.
+ * @param stopped Whether the application has begun to close.
+ */
+export async function recover(members: readonly Member[], stopped: () => boolean): Promise<void> {
+  const attempt = async (what: string, work: () => Promise<void>): Promise<void> => {
+    try {
+      if (!stopped()) await work();
+    } catch (error) {
+      if (!stopped())
+        logger.warn(`Recovery could not ${what}, and will try again: ${messageOf(error)}`);
+    }
+  };
+
+  for (const member of members) {
+    const where = `data source ${member.resource.name}`;
+    await attempt(`read the prepared transactions of ${where}`, async () => {
+      for (const id of await member.prepared()) {
+        // Without its deciding database, it is for another application to recover.
+        const decider = members.find(({ identity }) => identity === id.decider);
+        if (!decider) continue;
+        await attempt(`end the prepared transaction ${id.text} of ${where}`, async () =>
+          member.finish(id, await decider.hasCommitted(id.decision)),
+        );
+      }
+    });
+  }
+  for (const member of members) {
+    await attempt(`prune the log of data source ${member.resource.name}`, () =>
+      prune(member, members, stopped),
+    );
+  }
+}
+
+/**
+ * A decision is stored only after all its branches are prepared. So if none of them is listed
+ * after the decision was read, they have all been committed.
+ */
+async function prune(
+  log: Member,
+  members: readonly Member[],
+  stopped: () => boolean,
+): Promise<void> {
+  for (let after = ''; !stopped();) {
+    const page = await log.decisions(after, PAGE);
+    const named = members.filter(({ identity }) =>
+      page.some(({ databases }) => databases.includes(identity)),
+    );
+    const prepared = await Promise.all(named.map((member) => member.prepared()));
+    const pending = new Set(prepared.flat().map(({ decision }) => decision));
+    const isDone = ({ key, databases }: Decision): boolean =>
+      !pending.has(key) &&
+      databases.every((database) => named.some(({ identity }) => identity === database));
+    await log.forget(page.filter(isDone));
+
+    const last = page[PAGE - 1];
+    if (!last) return;
+    after = last.key;
+  }
+}

@@ -1,0 +1,64 @@
+import { once } from 'node:events';
+import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
+
+/**
+ * What happens to a statement. `lose-request` and `lose-reply` cut its connection, before or after
+ * the server has it. `swallow` leaves the connection open and silent.
+ */
+export type Fault = 'lose-request' | 'lose-reply' | 'swallow';
+
+/** A loopback TCP proxy in front of a test's own database, which breaks connections on cue. */
+export async function startProxy(databaseUrl: string) {
+  const url = new URL(databaseUrl);
+  const target = { host: url.hostname, port: Number(url.port) };
+  const sockets = new Set<Socket>();
+  let cue: { pattern: RegExp; fault: Fault; then?: () => void } | undefined;
+  let refusing = false;
+
+  const server = createServer({ noDelay: true }, (client) => {
+    if (refusing) return void client.destroy();
+    const upstream = connect({ ...target, noDelay: true });
+    let fault: Fault | undefined;
+    let then: (() => void) | undefined;
+    const cut = () => {
+      then?.();
+      then = undefined;
+      client.destroy();
+      upstream.destroy();
+    };
+    for (const socket of [client, upstream]) {
+      sockets.add(socket);
+      socket.on('error', cut).on('close', () => sockets.delete(socket) && cut());
+    }
+    client.on('data', (chunk) => {
+      if (cue?.pattern.test(chunk.toString('latin1'))) {
+        ({ fault, then } = cue);
+        cue = undefined;
+      }
+      if (fault === 'lose-request') cut();
+      else if (fault !== 'swallow') upstream.write(chunk);
+    });
+    upstream.on('data', (chunk) => (fault === 'lose-reply' ? cut() : client.write(chunk)));
+  }).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+
+  url.host = `127.0.0.1:${(server.address() as AddressInfo).port}`;
+  const dropAll = () => sockets.forEach((socket) => socket.destroy());
+  return {
+    url: url.href,
+    dropAll,
+    /** Applies a fault to the next statement that matches. */
+    breakAt(pattern: RegExp, fault: Fault, then?: () => void) {
+      cue = { pattern, fault, then };
+    },
+    /** Makes the database unreachable, or reachable again. */
+    setDown(down: boolean) {
+      refusing = down;
+      if (down) dropAll();
+    },
+    async close() {
+      dropAll();
+      await once(server.close(), 'close');
+    },
+  };
+}
