@@ -1,0 +1,234 @@
+import { describe, expect, it } from '@jest/globals';
+import { IllegalStateException, TransactionRolledbackLocalException } from '@nest-beans/exceptions';
+import { Transactional } from '@nest-beans/transactions';
+import { Injectable } from '@nestjs/common';
+import { describeEachDatabase, eventually, gate, rejection, sleep } from '@test-support';
+import { EventEmitter } from 'node:events';
+import {
+  concat,
+  concatMap,
+  defer,
+  firstValueFrom,
+  from,
+  lastValueFrom,
+  NEVER,
+  Observable,
+  throwError,
+  toArray,
+} from 'rxjs';
+import { throwing, useApplication } from './support/harness.js';
+
+const failure = new Error('failure');
+
+@Injectable()
+class Feed {
+  @Transactional()
+  relay(source: Observable<unknown>): Observable<unknown> {
+    return source;
+  }
+}
+
+describeEachDatabase('the end of a transaction', (db) => {
+  const t = useApplication(db, { providers: [Feed] });
+
+  describe('work that outlives it', () => {
+    it.each([
+      ['an un-awaited child', (later) => t.inner.Required(() => later.then(() => t.write('late')))],
+      [
+        'a child that starts late',
+        (later) => later.then(() => t.inner.Required(() => t.write('late'))),
+      ],
+      [
+        'a timer',
+        (later) =>
+          sleep(1)
+            .then(() => later)
+            .then(() => t.write('late')),
+      ],
+      [
+        'an event listener',
+        (later) =>
+          new Promise((resolve) => {
+            new EventEmitter()
+              .on('saved', () => resolve(later.then(() => t.write('late'))))
+              .emit('saved');
+          }),
+      ],
+    ])('is refused, with the name of the transaction: %s', async (_, start) => {
+      const ended = gate();
+      let late;
+      await t.outer.Required(() => {
+        late = rejection(start(ended.opened));
+        return t.write('a');
+      });
+      ended.open();
+      expect(await late).toMatchObject({
+        code: 'TRANSACTION_ENDED',
+        message: expect.stringContaining('Outer.Required'),
+      });
+      expect(await t.stored()).toEqual(['a']);
+    });
+
+    it('may begin a transaction of its own', async () => {
+      const ended = gate();
+      let late;
+      await t.outer.Required(
+        () => void (late = ended.opened.then(() => t.inner.RequiresNew(() => t.write('late')))),
+      );
+      ended.open();
+      await late;
+      expect(await t.stored()).toEqual(['late']);
+    });
+
+    it('stores nothing when one branch of Promise.all fails before its siblings write', async () => {
+      const [ended, selected] = [gate(), gate()];
+      // Holds one save() between its SELECT and its INSERT.
+      t.dataSource.subscribers.push({ beforeInsert: () => (selected.open(), ended.opened) });
+      let siblings;
+      await rejection(
+        t.outer.Required(() => {
+          siblings = [
+            t.notes.save({ id: 'caught' }),
+            ...['a', 'b', 'c'].map((id) => ended.opened.then(() => t.notes.save({ id }))),
+          ];
+          return Promise.all([...siblings, selected.opened.then(throwing(failure))]);
+        }),
+      );
+      ended.open();
+      const results = await Promise.allSettled(siblings);
+      t.dataSource.subscribers.pop();
+      expect(results.map(({ reason }) => reason.code)).toEqual(Array(4).fill('TRANSACTION_ENDED'));
+      expect([t.statements.at(-1), await t.stored()]).toEqual(['ROLLBACK', []]);
+    });
+
+    it('runs none of the statements that were queued behind a failed one', async () => {
+      await rejection(t.outer.Required(() => Promise.all(['a', 'a', 'b', 'c'].map(t.write))));
+      expect(t.statements.filter((sql) => sql.startsWith('INSERT'))).toHaveLength(2);
+      expect(await t.stored()).toEqual([]);
+    });
+
+    it('keeps it from committing half of a joined call', async () => {
+      const [halfway, ended] = [gate(), gate()];
+      let child;
+      const error = await rejection(
+        t.outer.Required(() => {
+          child = rejection(
+            t.inner.Required(async () => {
+              await t.write('debit');
+              halfway.open();
+              await ended.opened;
+              await t.write('credit');
+            }),
+          );
+          return halfway.opened;
+        }),
+      );
+      ended.open();
+      await child;
+      expect(error.message).toContain('Inner.Required');
+      expect([error.cause.code, await t.stored()]).toEqual(['WORK_NOT_AWAITED', []]);
+    });
+  });
+
+  describe('hooks', () => {
+    it('all run in order before the call resolves, and a failing one is only logged', async () => {
+      const ran = [];
+      await t.outer.Required(async () => {
+        t.context.afterCommit(() => sleep(20).then(() => ran.push('slow')));
+        t.context.afterCommit(throwing(new Error('hook')));
+        t.context.afterCompletion((outcome) => ran.push(outcome));
+        await t.write('a');
+      });
+      expect([ran, await t.stored()]).toEqual([['slow', 'committed'], ['a']]);
+      expect(t.app.logged.errors).toEqual([
+        expect.arrayContaining([expect.stringMatching(/\(committed\) failed.*hook/)]),
+      ]);
+    });
+
+    it('of a joined method fire once, after the outermost commit, and never after a rollback', async () => {
+      const seen = [];
+      const inner = () =>
+        t.inner.Required(() => t.context.afterCommit(async () => seen.push(await t.stored())));
+      await t.outer.Required(() => inner().then(() => t.write('a')));
+      await rejection(t.outer.Required(() => inner().then(throwing(failure))));
+      expect(seen).toEqual([['a']]);
+    });
+
+    it('can write in the transaction before its end, and in a new one after it', async () => {
+      await t.outer.Required(() => {
+        t.context.beforeCompletion(() => {
+          t.context.beforeCompletion(() => t.write('second'));
+          return t.write('first');
+        });
+        t.context.afterCommit(() => t.inner.Required(() => t.write('after')));
+      });
+      expect(await t.stored()).toEqual(['after', 'first', 'second']);
+    });
+
+    it.each([
+      ['throwing', throwing(failure), 'SYSTEM_EXCEPTION'],
+      ['setRollbackOnly()', () => t.context.setRollbackOnly(), 'TRANSACTION_ROLLED_BACK'],
+    ])('veto the commit by %s, and the caller hears of it', async (_, veto, code) => {
+      const ran = [];
+      const error = await rejection(
+        t.outer.Required(() => {
+          t.context.beforeCompletion(veto);
+          t.context.beforeCompletion(() => ran.push('before'));
+          t.context.afterCompletion((outcome) => ran.push(outcome));
+          return t.write('a');
+        }),
+      );
+      expect([error.code, ran, await t.stored()]).toEqual([code, ['rolled-back'], []]);
+    });
+
+    it('cannot be registered outside a transaction', () => {
+      expect(() => t.context.afterCommit(() => undefined)).toThrow(IllegalStateException);
+    });
+  });
+
+  describe('an Observable', () => {
+    const writes = (...ids) => from(ids).pipe(concatMap((id) => t.write(id).then(() => id)));
+    const relay = (source) => t.app.get(Feed).relay(source);
+
+    it('does nothing until it is subscribed to, and commits when it completes', async () => {
+      const result = relay(writes('a', 'b'));
+      expect(t.statements).toEqual([]);
+      expect(await lastValueFrom(result.pipe(toArray()))).toEqual(['a', 'b']);
+      expect(await t.stored()).toEqual(['a', 'b']);
+    });
+
+    it('has committed by the time firstValueFrom gets its only value', async () => {
+      await firstValueFrom(relay(defer(() => t.write('a'))));
+      expect(await t.stored()).toEqual(['a']);
+    });
+
+    it('rolls back on an error', async () => {
+      expect(
+        await rejection(
+          lastValueFrom(
+            relay(
+              concat(
+                writes('a'),
+                throwError(() => failure),
+              ),
+            ),
+          ),
+        ),
+      ).toBe(failure);
+      expect(await t.stored()).toEqual([]);
+    });
+
+    it('rolls back when its subscriber leaves', async () => {
+      await firstValueFrom(relay(concat(writes('a'), NEVER)));
+      await eventually(() => expect(t.statements.at(-1)).toBe('ROLLBACK'));
+      expect(await t.stored()).toEqual([]);
+    });
+
+    it('ends with an error if the commit is refused', async () => {
+      const swallowing = defer(() => t.write('a').then(() => t.write('a').catch(() => 'fine')));
+      expect(await rejection(firstValueFrom(relay(swallowing)))).toBeInstanceOf(
+        TransactionRolledbackLocalException,
+      );
+    });
+  });
+});

@@ -1,0 +1,123 @@
+import { afterAll, beforeAll, expect, it } from '@jest/globals';
+import { ConnectionUnavailableException, OutcomeUnknownException } from '@nest-beans/exceptions';
+import { describeOn, eventually, rejection } from '@test-support';
+import { checkedOut, ending, throwing, useApplication } from './support/harness.js';
+import { startProxy } from './support/proxy.js';
+
+describeOn(['postgres', 'mariadb'], 'a lost connection', (db) => {
+  const source = {};
+  let proxy;
+  beforeAll(async () => {
+    proxy = await startProxy(db.options.url);
+    source.url = proxy.url;
+  });
+  const t = useApplication(db, { source });
+  afterAll(() => proxy.close());
+
+  it.each([
+    ['lose-request', []],
+    ['lose-reply', ['a']],
+    ['swallow', []],
+  ])('during COMMIT (%s) is an unknown outcome, and is never retried', async (fault, rows) => {
+    const events = [];
+    proxy.breakAt(/COMMIT/, fault);
+    const error = await rejection(
+      t.outer[fault === 'swallow' ? 'brief' : 'retried'](() => {
+        events.push('attempt');
+        t.context.afterCommit(() => events.push('commit hook'));
+        t.context.afterCompletion((outcome) => events.push(outcome));
+        return t.write('a');
+      }),
+    );
+    expect(error).toBeInstanceOf(OutcomeUnknownException);
+    expect([events, await t.stored()]).toEqual([['attempt', 'unknown'], rows]);
+  });
+
+  it('during the COMMIT of a read-only transaction leaves nothing in doubt', async () => {
+    proxy.breakAt(/COMMIT/, 'lose-reply');
+    expect(await rejection(t.outer.readOnly(() => t.notes.count()))).toBeInstanceOf(
+      ConnectionUnavailableException,
+    );
+  });
+
+  it('before the commit fails the call, even if the method swallows the error', async () => {
+    const error = await rejection(
+      t.outer.Required(async () => {
+        await t.write('a');
+        proxy.breakAt(/INSERT/, 'lose-reply');
+        await rejection(t.write('b'));
+        await rejection(t.write('c'));
+      }),
+    );
+    expect(error.cause).toBeInstanceOf(ConnectionUnavailableException);
+    expect(await t.stored()).toEqual([]);
+  });
+
+  it('at BEGIN is replaced without the method noticing', async () => {
+    proxy.breakAt(/START TRANSACTION/, 'lose-request');
+    await t.outer.Required(() => t.write('a'));
+    expect(await t.stored()).toEqual(['a']);
+  });
+
+  it.each([
+    ['BEGIN', /START TRANSACTION/, 'TransactionTimeoutException'],
+    ['ROLLBACK', /ROLLBACK/, 'RangeError'],
+  ])('that goes silent at %s is given up at the time limit', async (_, pattern, expected) => {
+    proxy.breakAt(pattern, 'swallow');
+    expect(await ending(t.outer.brief(() => t.write('a').then(throwing(new RangeError()))))).toBe(
+      expected,
+    );
+    expect([checkedOut(t.dataSource), await t.stored()]).toEqual([0, []]);
+  });
+
+  it('to a database that is down is reported as such, and the next call works', async () => {
+    proxy.setDown(true);
+    const error = await rejection(t.outer.Required(() => t.write('a')));
+    proxy.setDown(false);
+    expect(error).toBeInstanceOf(ConnectionUnavailableException);
+    await t.outer.Required(() => t.write('b'));
+    expect(await t.stored()).toEqual(['b']);
+  });
+
+  it('again and again under load never misleads a caller, and leaves the pool whole', async () => {
+    const told = new Map<string, string>();
+    let next = 0;
+    await Promise.all(
+      Array.from({ length: 25 }, async () => {
+        while (next < 400) {
+          const id = `${next++}`;
+          told.set(
+            id,
+            await ending(
+              t.outer.Required(async () => {
+                await t.write(`${id} debit`);
+                if (Number(id) % 40 === 20) proxy.dropAll();
+                await t.write(`${id} credit`);
+              }),
+            ),
+          );
+        }
+      }),
+    );
+
+    const allowed = {
+      returned: [2],
+      ConnectionUnavailableException: [0],
+      OutcomeUnknownException: [0, 2],
+    };
+    const stored = await t.stored();
+    for (const [id, end] of told) {
+      expect([end, allowed[end]]).toEqual([
+        end,
+        expect.arrayContaining([stored.filter((row) => row.startsWith(`${id} `)).length]),
+      ]);
+    }
+    expect([...told.values()]).toEqual(
+      expect.arrayContaining(['returned', 'ConnectionUnavailableException']),
+    );
+    await eventually(() => expect(checkedOut(t.dataSource)).toBe(0));
+    await Promise.all(
+      Array.from({ length: 30 }, (_, n) => t.outer.Required(() => t.write(`later ${n}`))),
+    );
+  }, 120_000);
+});
