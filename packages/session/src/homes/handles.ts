@@ -1,0 +1,41 @@
+import type { Principal } from '@nest-beans/core';
+import { createHash, createHmac, randomBytes } from 'node:crypto';
+
+const HANDLE = /^[\w-]{43}$/;
+
+/** The owner of a conversation that was created by nobody in particular. */
+export const NOBODY = 'anonymous';
+
+/** 256 random bits, safe in a URL, a cookie or a header. */
+export function newHandle(): string {
+  return randomBytes(32).toString('base64url');
+}
+
+/** Whether a value has the form of a handle. */
+export function isHandle(value: unknown): value is string {
+  return typeof value === 'string' && HANDLE.test(value);
+}
+
+/** The key under which a conversation is stored. It does not give the handle away. */
+export function conversationId(bean: string, handle: string): string {
+  return digest(`${handle}${bean}`);
+}
+
+/** What is stored of the principal who created a conversation. */
+export function ownerKey({ name, authenticated }: Principal): string {
+  return authenticated ? digest(name) : NOBODY;
+}
+
+/**
+ * Hides the handle of conversation `id` inside the state of another, or uncovers it again. Only
+ * somebody who has the holder's handle can do either.
+ */
+export function maskHandle(handle: string, id: string, holdersHandle: string): string {
+  const pad = createHmac('sha256', holdersHandle).update(id).digest();
+  const masked = Buffer.from(handle, 'base64url').map((byte, index) => byte ^ pad[index]!);
+  return Buffer.from(masked).toString('base64url');
+}
+
+function digest(text: string): string {
+  return createHash('sha256').update(text).digest('hex');
+}

@@ -1,0 +1,183 @@
+import type { Bean } from '@nest-beans/core/internal';
+import { EJBException } from '@nest-beans/exceptions';
+import { messageOf } from '@nest-beans/exceptions/internal';
+import { Logger, type Type } from '@nestjs/common';
+import type { StatefulOptions } from '../definitions/bean.decorators.js';
+import { injectedValues } from '../definitions/injected-values.js';
+import { transientAnnotation } from '../definitions/member.decorators.js';
+import { maskHandle } from '../homes/handles.js';
+import { identityOf } from '../homes/reference.js';
+import { FORMAT, type Envelope, type Link, type Node, type Vocabulary } from './format.js';
+import { defineField, readGraph } from './graph-reader.js';
+import { GraphWriter, Unsaveable } from './graph-writer.js';
+import { builtInBaseOf, privateFieldsOf } from './hidden-state.js';
+import { SAVED_REFERENCE, type ProviderNames, type SavedReference } from './links.js';
+
+/** What a state can refer to in its application. */
+export interface Surroundings {
+  readonly providers: ProviderNames;
+  readonly maxStateBytes: number;
+  referenceTo(bean: string, handle: string): object | undefined;
+}
+
+/** Turns the instances of one stateful bean into text, and back. */
+export class BeanState {
+  /** What keeps any state of this bean from being saved. */
+  readonly problems: string[];
+  private readonly version: number;
+  private readonly classes: ReadonlyMap<string, Type>;
+  private readonly unsavedFields: ReadonlySet<string | symbol | undefined>;
+  private readonly injected: ReadonlySet<unknown>;
+  /** For each instance, the fields that a new one gets again, with their first values. */
+  private readonly givenFields = new WeakMap<object, Map<string | symbol, unknown>>();
+
+  constructor(
+    private readonly bean: Bean,
+    private readonly surroundings: Surroundings,
+  ) {
+    const { version = 1, classes = [] } = bean.options as StatefulOptions;
+    const named = Object.entries<Type>(classes as Record<string, Type>).map(
+      ([key, type]) => [Array.isArray(classes) ? type.name : key, type] as const,
+    );
+    this.version = version;
+    this.classes = new Map(named);
+    this.injected = injectedValues(bean);
+    this.unsavedFields = new Set([
+      ...transientAnnotation.onFields(bean.type).map(({ member }) => member),
+      ...bean.environment.fields.keys(),
+    ]);
+    this.problems = [bean.type, ...this.classes.values()].flatMap((type) => this.hiddenIn(type));
+    if (named.some(([name, type]) => this.classes.get(name) !== type)) {
+      this.problems.push(`Two classes of ${bean.name} share a name. List them in an object.`);
+    }
+  }
+
+  /** A new instance, as its constructor and injection leave it. */
+  instantiate(): object {
+    const instance = this.bean.instantiate();
+    const fields = Reflect.ownKeys(instance).map(
+      (key) => [key, Object.getOwnPropertyDescriptor(instance, key)?.value as unknown] as const,
+    );
+    this.givenFields.set(instance, new Map(fields.filter(([, value]) => this.isGiven(value))));
+    return instance;
+  }
+
+  /** Throws an `EJBException` that names the field which cannot be saved. */
+  save(instance: object, handle: string): string {
+    const [problem] = this.problems;
+    if (problem) throw new EJBException(problem, { code: 'STATE_NOT_SAVEABLE' });
+
+    const given = this.givenFields.get(instance);
+    const fields = Object.create(null) as object;
+    for (const key of Reflect.ownKeys(instance)) {
+      const property = Object.getOwnPropertyDescriptor(instance, key)!;
+      const comesBack = given?.has(key) && Object.is(given.get(key), property.value);
+      if (!comesBack && !this.unsavedFields.has(key)) Object.defineProperty(fields, key, property);
+    }
+    try {
+      const nodes = this.write(fields, this.vocabulary(instance, handle));
+      const text = JSON.stringify({ format: FORMAT, version: this.version, nodes });
+      if (Buffer.byteLength(text) > this.surroundings.maxStateBytes) throw this.tooLarge('');
+      return text;
+    } catch (error) {
+      if (!(error instanceof Unsaveable)) throw error;
+      if (error.tooLarge)
+        throw this.tooLarge(` by the time it reaches ${this.bean.name}${error.path}`);
+      throw new EJBException(
+        `${this.bean.name}${error.path} cannot be saved: it ${error.message}. Keep plain data, ` +
+          'a listed class or a reference there, or mark the field @Transient().',
+        { code: 'STATE_NOT_SAVEABLE' },
+      );
+    }
+  }
+
+  /** A new instance with a saved state. Throws an `EJBException` if that cannot be read. */
+  async restore(text: string, handle: string): Promise<object> {
+    try {
+      const { format, version, nodes } = JSON.parse(text) as Envelope;
+      if (format !== FORMAT || version > this.version) {
+        throw new Error(
+          `A newer release saved it (format ${format}, version ${version}). Upgrade this node.`,
+        );
+      }
+      const instance = this.instantiate();
+      const fields = readGraph(nodes, this.vocabulary(instance, handle)) as object;
+      if (version < this.version) {
+        await this.bean.runCallback(instance, 'onUpgrade', [fields, version]);
+      }
+      for (const [name, value] of Object.entries(fields)) {
+        if (!this.unsavedFields.has(name)) defineField(instance, name, value);
+      }
+      return instance;
+    } catch (cause) {
+      throw new EJBException(
+        `The saved state of a ${this.bean.name} cannot be opened, and is kept as it is. ${messageOf(cause)}`,
+        { cause, code: 'STATE_NOT_READABLE' },
+      );
+    }
+  }
+
+  /** Dependencies, and what a constructor makes that is behaviour rather than state. */
+  private isGiven(value: unknown): boolean {
+    return this.injected.has(value) || typeof value === 'function' || value instanceof Logger;
+  }
+
+  private write(root: object, vocabulary: Vocabulary): Node[] {
+    return new GraphWriter(vocabulary, this.surroundings.maxStateBytes).write(root);
+  }
+
+  private vocabulary(self: object, handle: string): Vocabulary {
+    const vocabulary: Vocabulary = {
+      self,
+      classes: this.classes,
+      linkTo: (value) => this.linkTo(value, handle, vocabulary),
+      follow: (link) => this.follow(link, handle, vocabulary),
+    };
+    return vocabulary;
+  }
+
+  private linkTo(value: object, ownHandle: string, vocabulary: Vocabulary): Link | undefined {
+    const provider = this.surroundings.providers.nameOf(value);
+    if (provider !== undefined) return ['provider', provider];
+    const other = identityOf(value);
+    if (other) {
+      const { bean, id, handle } = other;
+      return ['conversation', bean.name, id, maskHandle(handle, id, ownHandle)];
+    }
+    const saved = (value as { [SAVED_REFERENCE]?: SavedReference })[SAVED_REFERENCE];
+    return saved && ['reference', saved.home, this.write([saved.key, saved.options], vocabulary)];
+  }
+
+  private follow([kind, ...address]: Link, ownHandle: string, vocabulary: Vocabulary): unknown {
+    const { surroundings } = this;
+    const [name, id, masked] = address as [string, string, string];
+    if (kind === 'conversation') {
+      const reference = surroundings.referenceTo(name, maskHandle(masked, id, ownHandle));
+      if (reference) return reference;
+      throw new Error(`It refers to a conversation with ${name}. Provide that bean's home again.`);
+    }
+    const provider = surroundings.providers.named(name);
+    if (kind === 'provider') return provider;
+    const args = readGraph(address[1] as Node[], vocabulary) as unknown[];
+    return (provider as { reference(...args: unknown[]): unknown }).reference(...args);
+  }
+
+  private hiddenIn(type: Type): string[] {
+    const lost = `cannot be saved with the state of ${this.bean.name}`;
+    const base = builtInBaseOf(type);
+    if (base) return [`${type.name} ${lost}: it is built on ${base}. Hold its data in fields.`];
+    return privateFieldsOf(type).map(
+      (field) =>
+        `${type.name}.${field} ${lost}: nothing outside its class can read it. Use TypeScript's ` +
+        'private instead.',
+    );
+  }
+
+  private tooLarge(where: string): EJBException {
+    return new EJBException(
+      `The state of a ${this.bean.name} is over ${this.surroundings.maxStateBytes} bytes${where}. ` +
+        'Keep less in it, or raise maxStateBytes.',
+      { code: 'STATE_TOO_LARGE' },
+    );
+  }
+}

@@ -1,0 +1,167 @@
+import type { Call } from '@nest-beans/core/internal';
+import {
+  ConnectionUnavailableException,
+  DeadlockException,
+  LockTimeoutException,
+  TransactionTimeoutException,
+  translateDriverError,
+  UpdateConflictException,
+} from '@nest-beans/exceptions';
+import { unwrap } from '@nest-beans/exceptions/internal';
+import { demarcationOf, type Transaction } from '@nest-beans/transactions/internal';
+import { isSynchronized } from '../definitions/kinds.js';
+import { callbackFailure } from '../definitions/lifecycle.js';
+import type { Conversation, Enlistment } from './conversation.js';
+import { save } from './durability.js';
+import { discard, dropInstance, end } from './ending.js';
+
+/** Failures of which the client is told to try again. They say nothing against the instance. */
+const PASSING = [
+  UpdateConflictException,
+  DeadlockException,
+  LockTimeoutException,
+  TransactionTimeoutException,
+  ConnectionUnavailableException,
+];
+
+/** Ties a conversation to a transaction until that has ended. */
+export function enlist(conversation: Conversation, transaction: Transaction, call: Call): void {
+  const { kind } = conversation;
+  const isOwn = call.transaction === transaction && call.demarcation === 'started';
+  const needsCheckpoint = !kind.durable && mayBeRepeated(call);
+  const checkpoint = needsCheckpoint ? conversation.snapshot() : undefined;
+  if (!isOwn) {
+    // If a call has the lock by then, that call settles the conversation.
+    const afterCompletion = async (): Promise<void> => {
+      if (!kind.conversations.tryHold(conversation)) return;
+      await settle(conversation).finally(() => kind.conversations.passivation.rest(conversation));
+    };
+    transaction.register({ afterCompletion });
+  }
+  conversation.enlistment = { transaction, isOwn, checkpoint };
+}
+
+/** Calls `afterBegin`, and arranges for the other two callbacks, once in each transaction. */
+export async function synchronize(conversation: Conversation, call: Call): Promise<void> {
+  const { enlistment, kind } = conversation;
+  if (!enlistment || enlistment.synchronized || !isSynchronized(kind.bean)) return;
+  const { transaction } = enlistment;
+  enlistment.synchronized = Object.assign(call.repeat(), { transaction: undefined });
+
+  const beforeCompletion = async (): Promise<void> => {
+    if (conversation.ended || conversation.removal) return;
+    await notify(conversation, 'beforeCompletion', [], kind.bean.container.currentCall());
+    if (kind.durable && !transaction.rollbackOnly) await saveIn(conversation, transaction);
+  };
+  if (kind.bean.methods.has('beforeCompletion')) transaction.register({ beforeCompletion });
+  await notify(conversation, 'afterBegin', [], call);
+}
+
+/** Saves a durable conversation with the work of its transaction. */
+export async function saveIn(conversation: Conversation, transaction: Transaction): Promise<void> {
+  // The call that began a read-only transaction has time to save after it.
+  if (transaction.readOnly && conversation.enlistment?.isOwn) return;
+  try {
+    transaction.requireOpen();
+    await save(conversation, transaction);
+  } catch (error) {
+    conversation.spoilt = true;
+    throw error;
+  }
+}
+
+/** Deals with a system exception of the instance: it ends the conversation, unless it will pass. */
+export function fail(conversation: Conversation, error: unknown): void {
+  const willPass = unwrap(error)
+    .map(translateDriverError)
+    .some((link) => PASSING.some((type) => link instanceof type));
+  if (willPass && conversation.isRestorable) conversation.spoilt = true;
+  else discard(conversation);
+}
+
+/**
+ * Draws the consequences of the calls so far, unless their transaction is still open. It rejects
+ * only if a durable state could not be saved, and has then gone back to the one that was.
+ *
+ * @param during The call that has just run, if that is what it follows.
+ * @param hasReturned Whether that call returned. After its own `setRollbackOnly()` its caller is
+ * told that it is done, so its changes to the fields stand.
+ */
+export async function settle(
+  conversation: Conversation,
+  during?: Call,
+  hasReturned = false,
+): Promise<void> {
+  const { enlistment, kind, isRestorable } = conversation;
+  if (enlistment && enlistment.transaction.outcome === undefined) return;
+  const committed = !enlistment || enlistment.transaction.outcome === 'committed';
+  const isUndone = conversation.spoilt || !(committed || (hasReturned && enlistment.isOwn));
+  conversation.enlistment = undefined;
+
+  if (isUndone) {
+    conversation.stored ||= kind.durable; // a deletion may have been rolled back
+    const { removal } = conversation;
+    const falls = removal === 'retainable' || (removal === 'plain' && isRestorable);
+    if (falls) conversation.removal = undefined;
+  }
+  if (enlistment) await complete(conversation, enlistment, committed);
+  if (enlistment && !kind.durable) conversation.expiresAt = kind.nextExpiry();
+
+  const isOver = conversation.ended || conversation.removal !== undefined;
+  if (isUndone && isRestorable && !isOver) {
+    await dropInstance(conversation, during);
+    conversation.frozen = enlistment?.checkpoint;
+  } else if (conversation.touched && !conversation.ended && !isUndone) {
+    await saveAlone(conversation, during);
+  }
+  if (isOver) await end(conversation, during ?? enlistment?.synchronized);
+}
+
+async function complete(
+  conversation: Conversation,
+  { synchronized }: Enlistment,
+  committed: boolean,
+): Promise<void> {
+  if (!synchronized || conversation.ended || conversation.removal) return;
+  // It has been logged, and cannot change the outcome.
+  await notify(conversation, 'afterCompletion', [committed], synchronized).catch(() =>
+    discard(conversation),
+  );
+}
+
+async function saveAlone(conversation: Conversation, during: Call | undefined): Promise<void> {
+  try {
+    await save(conversation);
+  } catch (error) {
+    conversation.removal = undefined;
+    await dropInstance(conversation, during);
+    throw error;
+  }
+}
+
+async function notify(
+  conversation: Conversation,
+  name: string,
+  args: unknown[],
+  within: Call | undefined,
+): Promise<void> {
+  const { kind, instance, reference } = conversation;
+  if (!kind.bean.methods.has(name)) return;
+  conversation.touched = kind.durable;
+  try {
+    await kind.bean.runCallback(instance!, name, args, within, reference);
+  } catch (error) {
+    fail(conversation, error);
+    throw callbackFailure(`${kind.bean.name}.${name}`, error);
+  }
+}
+
+/** Whether the method that began a call's transaction has `retries`. */
+export function mayBeRepeated(call: Call): boolean {
+  let frame: Call | undefined = call;
+  for (; frame && frame.transaction === call.transaction; frame = frame.parent) {
+    const { method, demarcation, view } = frame;
+    if (method && demarcation === 'started' && demarcationOf(method, view)?.retries) return true;
+  }
+  return false;
+}

@@ -1,0 +1,106 @@
+import { ANONYMOUS, Call, type Bean, type ClientView } from '@nest-beans/core/internal';
+import { demarcationOf } from '@nest-beans/transactions/internal';
+import type { StatefulOptions } from '../definitions/bean.decorators.js';
+import { REMOVE } from '../definitions/kinds.js';
+import { conversationId, isHandle, ownerKey } from '../homes/handles.js';
+import { referenceFactory, type ReferenceFactory } from '../homes/reference.js';
+import { DEFAULTS, FOREVER } from '../session.options.js';
+import { BeanState } from '../state/bean-state.js';
+import { noSuchConversation } from './conversation.js';
+import type { Conversations } from './conversations.js';
+
+const byBean = new WeakMap<Bean, StatefulBean>();
+
+/** One stateful bean in one application: its settings, and what its home and references do. */
+export class StatefulBean {
+  readonly durable: boolean;
+  readonly passivationCapable: boolean;
+  readonly idleTimeoutMs: number;
+  readonly state: BeanState;
+  readonly referenceTo: ReferenceFactory;
+  private readonly shareable: boolean;
+
+  constructor(
+    readonly bean: Bean,
+    readonly conversations: Conversations,
+  ) {
+    const options = bean.options as StatefulOptions;
+    this.durable = options.durable ?? false;
+    this.passivationCapable = options.passivationCapable ?? true;
+    this.shareable = options.shareable ?? false;
+    this.idleTimeoutMs =
+      options.idleTimeoutMs ?? conversations.options.idleTimeoutMs ?? DEFAULTS.idleTimeoutMs;
+    this.state = new BeanState(bean, conversations);
+    this.referenceTo = referenceFactory(bean, (reference) => this.remove(reference));
+    byBean.set(bean, this);
+  }
+
+  /** What runs a deployed bean, if it is stateful. */
+  static of(bean: Bean): StatefulBean | undefined {
+    return byBean.get(bean);
+  }
+
+  /** Whether one of its methods has `retries`, and so needs a state that can be put back. */
+  get hasRetries(): boolean {
+    return [...this.bean.methods.values()].some(
+      (method) => !method.callback && demarcationOf(method, 'local')?.retries,
+    );
+  }
+
+  /** When a conversation that is used now expires. */
+  nextExpiry(): number {
+    const expiry = this.idleTimeoutMs === FOREVER ? Infinity : Date.now() + this.idleTimeoutMs;
+    return Math.min(expiry, Number.MAX_SAFE_INTEGER);
+  }
+
+  /**
+   * Opens a conversation and resolves to its reference. Call its methods with
+   * `bean.methods.get(name).invoke(reference, args, view)`.
+   *
+   * @param callback `onCreate`, or another of the bean's create callbacks.
+   */
+  create(callback: string, args: unknown[], view?: ClientView): Promise<object> {
+    return this.run(callback, undefined, args, view) as Promise<object>;
+  }
+
+  async remove(reference: object, view?: ClientView): Promise<void> {
+    await this.run(REMOVE, reference, [], view);
+  }
+
+  /** The reference for a handle, if its conversation is open and the current caller's. */
+  async fromHandle(handle: unknown): Promise<object> {
+    const { container, name } = this.bean;
+    const caller = ownerKey(container.currentCall()?.outgoing ?? ANONYMOUS);
+    if (isHandle(handle)) {
+      const owner = await this.ownerOf(conversationId(name, handle));
+      if (owner === caller || (owner && this.shareable)) return this.referenceTo(handle);
+    }
+    throw noSuchConversation(name);
+  }
+
+  private async ownerOf(id: string): Promise<string | undefined> {
+    const { conversations } = this;
+    const known = this.ownerInMemory(id);
+    if (known) return known.owner;
+    const row = await conversations.store?.header(id);
+    if (row && row.expiresAt > Date.now()) return row.owner;
+    // A call may have taken it out of the store meanwhile, or be keeping it from expiry.
+    const taken = conversations.get(id);
+    if (taken?.lock.isFree === false && !taken.ended && (row ?? !this.durable)) return taken.owner;
+    return this.ownerInMemory(id)?.owner;
+  }
+
+  /** The answer, unless only the store has it: another node may have ended a durable conversation. */
+  private ownerInMemory(id: string): { readonly owner: string | undefined } | undefined {
+    const conversation = this.conversations.get(id);
+    if (conversation?.ended) return { owner: undefined };
+    if (!conversation?.isResident || (this.durable && !conversation.enlistment)) return undefined;
+    const hasExpired = conversation.isOverdue && conversation.lock.isFree;
+    return { owner: hasExpired ? undefined : conversation.owner };
+  }
+
+  private run(name: string, target: unknown, args: unknown[], view?: ClientView): Promise<unknown> {
+    const method = this.bean.methods.get(name)!;
+    return method.run(Call.to(method, target, args, view));
+  }
+}

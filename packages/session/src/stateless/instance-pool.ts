@@ -1,0 +1,149 @@
+import {
+  Call,
+  is,
+  type Bean,
+  type Invoke,
+  type OptionRules,
+  type Step,
+} from '@nest-beans/core/internal';
+import { ConcurrentAccessTimeoutException, EJBException } from '@nest-beans/exceptions';
+import { logSystemException, messageOf } from '@nest-beans/exceptions/internal';
+import { WaitingLine } from '../locking/waiting-line.js';
+
+/** How many instances a pool keeps, and for how long. */
+export interface PoolOptions {
+  /** The most calls that run at once. Default: no limit. */
+  readonly max?: number;
+  /** How long a call waits for an instance once `max` are busy. Default 10,000. */
+  readonly waitTimeoutMs?: number;
+  /** An instance that has gone unused for this long is removed. Default 60,000. */
+  readonly idleTimeoutMs?: number;
+}
+
+/** What each option of a pool may be. */
+export const POOL_RULES: OptionRules<PoolOptions> = {
+  max: is.integer(1),
+  waitTimeoutMs: is.either(is.milliseconds, is.oneOf([0])),
+  idleTimeoutMs: is.milliseconds,
+};
+
+/** Granted to a waiting call in place of an instance that was discarded. */
+const VACANCY = Symbol('vacancy');
+
+/** Gives each call of a bean an instance to itself. Calls the bean's `onCreate` and `onRemove`. */
+export class InstancePool {
+  /** A stack, so that the instances which a quiet time does not need stay at the bottom. */
+  private readonly idle: object[] = [];
+  private readonly line = new WaitingLine<Call, object | typeof VACANCY>();
+  /** Instances that exist or are being created. */
+  private size = 0;
+  /** The fewest idle instances since the last shrink: so many were not needed at all. */
+  private unneeded = 0;
+  private timer: NodeJS.Timeout | undefined;
+  private closed = false;
+
+  constructor(
+    private readonly bean: Bean,
+    private readonly options: PoolOptions = {},
+  ) {}
+
+  /** The chain's `instance` step. */
+  readonly step: Step = (next) => (call) => {
+    const instance = this.idle.pop();
+    if (this.idle.length < this.unneeded) this.unneeded = this.idle.length;
+    if (instance) return this.runOn(instance, call, next);
+    if (this.size >= (this.options.max ?? Infinity)) return this.runAfterWait(call, next);
+    this.size++;
+    return this.runOnNew(call, next);
+  };
+
+  /** Removes the idle instances now, and each of the others when its call ends. */
+  async close(): Promise<void> {
+    this.closed = true;
+    clearInterval(this.timer);
+    await this.remove(this.idle.splice(0));
+  }
+
+  private runOn(instance: object, call: Call, next: Invoke): Promise<unknown> {
+    call.instance = instance;
+    let outcome: Promise<unknown>;
+    try {
+      outcome = next(call);
+    } catch (error) {
+      outcome = Promise.reject(error);
+    }
+    return outcome.then(
+      (result) => {
+        this.giveBack(instance);
+        return result;
+      },
+      (error: unknown) => {
+        // A timeout callback has no application exceptions.
+        if (call.judge(error) === 'system' || call.phase === 'timeout') this.discard();
+        else this.giveBack(instance);
+        throw error;
+      },
+    );
+  }
+
+  private async runAfterWait(call: Call, next: Invoke): Promise<unknown> {
+    const { max, waitTimeoutMs = 10_000 } = this.options;
+    const granted = await this.line.join(call, waitTimeoutMs);
+    if (granted === VACANCY) return this.runOnNew(call, next);
+    if (granted) return this.runOn(granted, call, next);
+    throw call.refuse(
+      new ConcurrentAccessTimeoutException(
+        `${call.label} waited ${waitTimeoutMs} ms, but all ${max} instances stayed busy. Try ` +
+          "again, or raise the pool's max or waitTimeoutMs.",
+        { code: 'POOL_EXHAUSTED' },
+      ),
+    );
+  }
+
+  private async runOnNew(call: Call, next: Invoke): Promise<unknown> {
+    const { bean } = this;
+    let instance: object;
+    try {
+      instance = bean.instantiate();
+      const creating = bean.runCallback(instance, 'onCreate');
+      if (creating) await creating;
+    } catch (cause) {
+      this.discard();
+      const message = `An instance of ${bean.name} could not be created: ${messageOf(cause)}`;
+      throw new EJBException(message, { cause });
+    }
+    if (!this.closed) this.timer ??= Call.outside(() => this.shrinkRegularly());
+    return this.runOn(instance, call, next);
+  }
+
+  private giveBack(instance: object): void {
+    if (this.line.length > 0) this.line.serve(instance);
+    else if (this.closed) void this.remove([instance]);
+    else this.idle.push(instance);
+  }
+
+  private discard(): void {
+    if (this.line.length > 0) this.line.serve(VACANCY);
+    else this.size--;
+  }
+
+  private shrinkRegularly(): NodeJS.Timeout {
+    const shrink = (): void => {
+      void this.remove(this.idle.splice(0, this.unneeded));
+      this.unneeded = this.idle.length;
+      if (this.size > 0) return;
+      clearInterval(this.timer);
+      this.timer = undefined;
+    };
+    return setInterval(shrink, this.options.idleTimeoutMs ?? 60_000).unref();
+  }
+
+  private async remove(instances: readonly object[]): Promise<void> {
+    this.size -= instances.length;
+    for (const instance of instances) {
+      await this.bean.runCallback(instance, 'onRemove')?.catch((error: unknown) => {
+        logSystemException(error, `${this.bean.name}.onRemove`);
+      });
+    }
+  }
+}

@@ -1,0 +1,193 @@
+import {
+  quotedTable,
+  type Resource,
+  type StatementResult,
+  type Transaction,
+  type TransactionManager,
+} from '@nest-beans/transactions/internal';
+import { NOBODY } from '../homes/handles.js';
+import { TABLE } from './migrations.js';
+
+/** What is stored of a conversation besides its state. */
+export interface RowHeader {
+  readonly owner: string;
+  /** Rises with every change of state. */
+  readonly revision: number;
+  readonly expiresAt: number;
+}
+
+/** One stored conversation. */
+export interface Row extends RowHeader {
+  readonly id: string;
+  readonly bean: string;
+  readonly state: string;
+}
+
+/** How many conversations are open. */
+export interface Census {
+  all: number;
+  anonymous: number;
+}
+
+const HEADER = 'owner, revision, expires_at';
+
+/** The table of conversations, and the choice of connection for each use of it. */
+export class ConversationStore {
+  private readonly table: string;
+
+  constructor(
+    private readonly manager: TransactionManager,
+    private readonly resource: Resource,
+  ) {
+    this.table = quotedTable(resource.dataSource, TABLE);
+  }
+
+  /** Whether the database has one connection only. */
+  get isSerial(): boolean {
+    return this.resource.engine === 'sqlite';
+  }
+
+  /** The outermost transaction that keeps a connection while it waits for the current call. */
+  get holder(): Transaction | undefined {
+    return this.resource
+      .suspendedHolders()
+      .findLast((holder): holder is Transaction => 'isOpen' in holder && holder.isOpen === true);
+  }
+
+  /** Runs work in a transaction of its own. */
+  alone<T>(work: (transaction: Transaction) => Promise<T>, readOnly = false): Promise<T> {
+    const options = { isolation: 'READ COMMITTED', readOnly } as const;
+    return this.manager.run('The store of conversations', work, options);
+  }
+
+  /** Waits until a transaction has its connection. */
+  async connect(transaction: Transaction): Promise<void> {
+    await this.execute(transaction, 'SELECT 1', []);
+  }
+
+  async header(id: string): Promise<RowHeader | undefined> {
+    const [record] = await this.select(`SELECT ${HEADER} FROM ${this.table} WHERE id = ?`, [id]);
+    return record && headerOf(record);
+  }
+
+  /**
+   * Reads a row, but not its state if that is still at the `known` revision.
+   *
+   * @param lockFor Makes other nodes wait until that transaction has ended. SQLite is left
+   * unlocked, since that would stop everybody: there the revision alone settles a race.
+   */
+  async read(
+    id: string,
+    known: number,
+    lockFor?: Transaction,
+  ): Promise<(RowHeader & { readonly state: string | undefined }) | undefined> {
+    const state = 'CASE WHEN revision = ? THEN NULL ELSE state END AS state';
+    const sql = `SELECT ${HEADER}, ${state} FROM ${this.table} WHERE id = ?`;
+    const [record] =
+      lockFor && !lockFor.readOnly && !this.isSerial
+        ? (await this.execute(lockFor, `${sql} FOR UPDATE`, [known, id])).records
+        : await this.select(sql, [known, id]);
+    return record && { ...headerOf(record), state: (record.state as Buffer | null)?.toString() };
+  }
+
+  async insert(transaction: Transaction, rows: readonly Row[]): Promise<void> {
+    const tuples = rows.map(() => '(?, ?, ?, ?, ?, ?)').join(', ');
+    await this.execute(
+      transaction,
+      `INSERT INTO ${this.table} (id, bean, ${HEADER}, state) VALUES ${tuples}`,
+      rows.flatMap(({ id, bean, owner, revision, expiresAt, state }) => {
+        return [id, bean, owner, revision, expiresAt, Buffer.from(state)];
+      }),
+      rows.length === 1,
+    );
+  }
+
+  /** Moves the expiry, and stores a new state if there is one. `false` if `revision` is out of date. */
+  async update(
+    transaction: Transaction,
+    { id, revision }: Pick<Row, 'id' | 'revision'>,
+    expiresAt: number,
+    state: string | undefined,
+  ): Promise<boolean> {
+    const change = state === undefined ? '' : ', state = ?, revision = revision + 1';
+    const { affected } = await this.execute(
+      transaction,
+      `UPDATE ${this.table} SET expires_at = ?${change} WHERE id = ? AND revision = ?`,
+      [expiresAt, ...(state === undefined ? [] : [Buffer.from(state)]), id, revision],
+    );
+    return affected > 0;
+  }
+
+  /** Resolves to whether there was such a row, at that revision if one is given. */
+  async delete(transaction: Transaction, id: string, revision?: number): Promise<boolean> {
+    const sql = `DELETE FROM ${this.table} WHERE id = ?`;
+    const { affected } = await (revision === undefined
+      ? this.execute(transaction, sql, [id])
+      : this.execute(transaction, `${sql} AND revision = ?`, [id, revision]));
+    return affected > 0;
+  }
+
+  /** Deletes the rows that expired before a time, a page to a transaction, but for those in use. */
+  async sweep(before: number, isInUse: (id: string) => boolean, pageSize = 500): Promise<void> {
+    for (let more = true; more;) {
+      const page = await this.select(
+        `SELECT id FROM ${this.table} WHERE expires_at < ? LIMIT ${pageSize}`,
+        [before],
+      );
+      const ids = page.map(({ id }) => id as string).filter((id) => !isInUse(id));
+      if (ids.length === 0) return;
+      const list = ids.map(() => '?').join(', ');
+      const sql = `DELETE FROM ${this.table} WHERE expires_at < ? AND id IN (${list})`;
+      await this.alone((transaction) => this.execute(transaction, sql, [before, ...ids], false));
+      more = page.length === pageSize;
+    }
+  }
+
+  /** Counts the rows that have not expired: all of them, or one owner's. */
+  async census(owner?: string): Promise<Census> {
+    const [record] = await this.select(
+      'SELECT COUNT(*) AS total, COUNT(CASE WHEN owner = ? THEN 1 END) AS unowned ' +
+        `FROM ${this.table} WHERE expires_at > ?${owner ? ' AND owner = ?' : ''}`,
+      [NOBODY, Date.now(), ...(owner ? [owner] : [])],
+    );
+    return { all: Number(record?.total), anonymous: Number(record?.unowned) };
+  }
+
+  /**
+   * Reads the latest committed rows. It borrows the connection that the caller already holds,
+   * since there may be no other, unless that transaction would answer from an older snapshot.
+   */
+  private async select(sql: string, parameters: unknown[]): Promise<Record<string, unknown>[]> {
+    const { holder } = this;
+    const run = (transaction: Transaction): Promise<StatementResult> =>
+      this.execute(transaction, sql, parameters);
+    return (await (holder && this.seesLatest(holder) ? run(holder) : this.alone(run, true)))
+      .records;
+  }
+
+  private seesLatest({ isolation }: Transaction): boolean {
+    const { engine, dataSource } = this.resource;
+    const level = isolation ?? (dataSource.options as { isolationLevel?: string }).isolationLevel;
+    return this.isSerial || (level ? level === 'READ COMMITTED' : engine === 'postgres');
+  }
+
+  private execute(
+    transaction: Transaction,
+    sql: string,
+    parameters: unknown[],
+    prepare = true,
+  ): Promise<StatementResult> {
+    let position = 0;
+    const text =
+      this.resource.engine === 'postgres' ? sql.replace(/\?/g, () => `$${++position}`) : sql;
+    return transaction.branchOn(this.resource).execute(text, parameters, { prepare });
+  }
+}
+
+function headerOf(record: Record<string, unknown>): RowHeader {
+  return {
+    owner: record.owner as string,
+    revision: Number(record.revision),
+    expiresAt: Number(record.expires_at),
+  };
+}
