@@ -1,0 +1,149 @@
+import { describe, keyOf } from '../messages/destination.js';
+import type { Claim, ClaimRequest, Claims } from '../store/claims.js';
+import type { ClaimedMessage } from '../store/message-rows.js';
+import type { Courier } from './courier.js';
+import type { Listener } from './listener.js';
+import { Pump } from './pump.js';
+import type { Wakeups } from './wakeups.js';
+
+/** Hears whether a message was dealt with, or only given back. */
+export type OnSettled = (dealtWith: boolean) => void;
+
+interface Waiting {
+  readonly claimed: ClaimedMessage;
+  readonly since: number;
+  readonly onSettled: OnSettled | undefined;
+}
+
+/** A consumer claims ahead only what it expects to start within this time. */
+const LOOK_AHEAD_MS = 100;
+const MAX_AHEAD = 128;
+/** If it was wrong by this much, it gives the messages back for other workers to take. */
+const MAX_WAIT_MS = 1000;
+
+/** Keeps one listener supplied with messages, up to its concurrency. */
+export class Consumer {
+  /** Called whenever {@link room} has become positive. */
+  onRoom: (() => void) | undefined;
+  private readonly pump: Pump;
+  private readonly waiting: Waiting[] = [];
+  private readonly tasks = new Set<Promise<void>>();
+  private running = 0;
+  private averageMs: number | undefined;
+  private backlog = false;
+  private stopping = false;
+
+  constructor(
+    readonly listener: Listener,
+    private readonly claims: Claims,
+    private readonly courier: Courier,
+    private readonly wakeups: Wakeups,
+    private readonly pollIntervalMs: number,
+  ) {
+    const { destination } = listener.source;
+    this.pump = new Pump(`Reading ${describe(destination)} for ${listener.name}`, () =>
+      this.fill(),
+    );
+    wakeups.on(keyOf(destination), () => this.pump.wake());
+  }
+
+  /** How many messages it wants now. It waits until a batch is worth a round trip. */
+  get room(): number {
+    const { concurrency } = this.listener.settings;
+    const pace = concurrency / (this.averageMs ?? Infinity);
+    const ahead = Math.min(MAX_AHEAD, Math.floor(pace * LOOK_AHEAD_MS));
+    if (this.stopping || this.waiting.length > ahead / 4) return 0;
+    return Math.max(0, concurrency + ahead - this.running - this.waiting.length);
+  }
+
+  start(): void {
+    this.pump.start();
+  }
+
+  /** Takes over a claimed message. */
+  accept(claimed: ClaimedMessage, onSettled?: OnSettled): void {
+    const entry = { claimed, onSettled, since: performance.now() };
+    if (claimed.crashes > 0) this.waiting.unshift(entry);
+    else this.waiting.push(entry);
+    this.advance();
+  }
+
+  /** Claims one message, if there is one, and waits until it is settled. */
+  async deliverOne(which: Pick<ClaimRequest, 'suspects' | 'early'>): Promise<Claim> {
+    if (this.stopping) return { messages: [], nextInMs: Infinity };
+    const claim = await this.claim({ ...which, limit: 1 });
+    const [claimed] = claim.messages;
+    if (claimed) await new Promise((resolve) => this.accept(claimed, resolve));
+    return claim;
+  }
+
+  /** Takes no more messages, and resolves when those it has started are settled. */
+  async stop(): Promise<void> {
+    this.stopping = true;
+    this.advance();
+    await this.pump.stop();
+    while (this.tasks.size > 0) await Promise.all(this.tasks);
+  }
+
+  private async fill(): Promise<number> {
+    const oldest = this.waiting.at(0);
+    if (oldest && performance.now() - oldest.since > MAX_WAIT_MS) {
+      this.averageMs = undefined;
+      this.giveBackWaiting();
+    }
+    const limit = this.room;
+    this.backlog = true;
+    if (limit === 0) return this.pollIntervalMs;
+
+    const { messages, nextInMs } = await this.claim({ limit });
+    this.backlog = nextInMs === 0;
+    for (const claimed of messages) this.accept(claimed);
+    return Math.min(nextInMs, this.pollIntervalMs);
+  }
+
+  private claim(request: Omit<ClaimRequest, 'lane' | 'mark'>): Promise<Claim> {
+    const { source, selection } = this.listener;
+    return this.claims.claim({ ...request, lane: source.lane, mark: selection.mark });
+  }
+
+  private advance(): void {
+    if (this.stopping) return this.giveBackWaiting();
+    while (this.running < this.listener.settings.concurrency) {
+      const next = this.waiting.shift();
+      if (!next) return;
+      this.track(this.run(next));
+    }
+  }
+
+  private async run({ claimed, onSettled }: Waiting): Promise<void> {
+    this.running++;
+    const startedAt = performance.now();
+    const dealtWith = await this.courier.deliver(this.listener, claimed);
+    const tookMs = performance.now() - startedAt;
+    this.averageMs = 0.9 * (this.averageMs ?? tookMs) + 0.1 * tookMs;
+    this.running--;
+    onSettled?.(dealtWith);
+
+    this.advance();
+    if (this.room === 0) return;
+    if (this.backlog) this.pump.wake();
+    this.onRoom?.();
+  }
+
+  private giveBackWaiting(): void {
+    const entries = this.waiting.splice(0);
+    if (entries.length === 0) return;
+    const givenBack = this.claims.giveBack(entries.map(({ claimed }) => claimed)).then(
+      () => this.wakeups.announce(keyOf(this.listener.source.destination)),
+      (error: unknown) => this.courier.reportUnsettled(error),
+    );
+    // Outside a shutdown the row now stands for the message, and the broker's copy may go.
+    const tell = (): void => entries.forEach(({ onSettled }) => onSettled?.(!this.stopping));
+    this.track(givenBack.then(tell));
+  }
+
+  private track(task: Promise<void>): void {
+    this.tasks.add(task);
+    void task.then(() => this.tasks.delete(task));
+  }
+}

@@ -1,0 +1,86 @@
+import { TransactionTimeoutException } from '@nest-beans/exceptions';
+import { messageOf } from '@nest-beans/exceptions/internal';
+import type { Transaction } from '@nest-beans/transactions/internal';
+import type { Destination } from '../messages/destination.js';
+import type { Contents } from '../messages/envelope.js';
+import type { Message } from '../messages/message.js';
+import { MessagingException } from '../messaging.exception.js';
+import type { Database } from '../store/database.js';
+import { deleteMessage, type ClaimedMessage } from '../store/message-rows.js';
+import { logger } from './pump.js';
+
+/** One attempt to handle one message. */
+export class Delivery {
+  readonly message: Message;
+  /** The latest transaction that was to acknowledge it. */
+  transaction: Transaction | undefined;
+  /** Set if its handler was given up while still running. */
+  interruption: Error | undefined;
+  /** Called when that happens. */
+  onInterrupt: ((reason: Error) => void) | undefined;
+  /** Whether another delivery of the same message turned out to have committed. */
+  superseded = false;
+  private acknowledged = false;
+
+  constructor(
+    private readonly database: Database,
+    readonly claimed: ClaimedMessage,
+    readonly contents: Contents,
+    destination: Destination,
+  ) {
+    const { id, body, headers, properties } = contents;
+    const deliveryCount = claimed.deliveries;
+    const redelivered = deliveryCount > 1;
+    this.message = { id, destination, body, headers, properties, deliveryCount, redelivered };
+  }
+
+  /** Whether a transaction has removed the message along with its own work. */
+  get committed(): boolean {
+    return this.acknowledged || this.transaction?.outcome === 'committed';
+  }
+
+  /**
+   * Makes a transaction's commit the acknowledgement. The message's row goes last, so that a
+   * handler takes no connection before it needs one. Only one transaction can delete that row, so
+   * of two workers that both believe they hold the message, only one has an effect.
+   */
+  acknowledgeWith(transaction: Transaction): void {
+    if (this.interruption) throw this.interruption;
+    this.acknowledged = this.committed;
+    this.transaction = transaction;
+    transaction.register({
+      beforeCompletion: async () => {
+        if (await deleteMessage(this.database.within(transaction), this.claimed.id)) return;
+        this.superseded = true;
+        throw new MessagingException(
+          `Message ${this.message.id} was settled by another delivery while this one ran, so ` +
+            'this one is rolled back. If handlers block the event loop, raise leaseMs.',
+          { code: 'MESSAGE_SUPERSEDED' },
+        );
+      },
+    });
+  }
+
+  /** Stops waiting for the handler, and rolls back its transaction. */
+  async interrupt(reason: Error): Promise<void> {
+    this.interruption ??= reason;
+    if (this.transaction?.isOpen) await this.transaction.abort(reason);
+    this.onInterrupt?.(reason);
+  }
+
+  /** A handler that hangs past its transaction's limit can no longer succeed. */
+  interruptIfTimedOut(): void {
+    const { transaction } = this;
+    if (!transaction || transaction.isOpen || transaction.outcome) return;
+    const reason = transaction.endedError();
+    if (reason instanceof TransactionTimeoutException) void this.interrupt(reason);
+  }
+}
+
+/** Logs an error that causes no redelivery, since there is no caller to receive it. */
+export function logHandledDespite(listener: string, { message }: Delivery, error: unknown): void {
+  logger.warn(
+    `${listener} has handled message ${message.id}, which will not come again, but ended with an ` +
+      `error: ${messageOf(error)}`,
+  );
+}

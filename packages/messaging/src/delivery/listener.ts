@@ -1,0 +1,46 @@
+import type { Source } from '../messages/destination.js';
+import type { Selection } from '../messages/selection.js';
+import { setting, type DeliveryOptions, type MessagingOptions } from '../messaging.options.js';
+import type { Database } from '../store/database.js';
+import type { Delivery } from './delivery.js';
+
+/** Something that handles the messages of one source: a bean, or a controller's event handlers. */
+export interface Listener {
+  readonly name: string;
+  readonly source: Source;
+  readonly selection: Selection;
+  readonly settings: Required<DeliveryOptions>;
+  /** Whether a running handler may keep a database connection. */
+  readonly holdsConnection: boolean;
+  /** Whether the next message may start before this one's acknowledgement is stored. */
+  readonly acknowledgesLazily: boolean;
+  /** Rejects if the message must be delivered again, unless its transaction has committed. */
+  handle(delivery: Delivery): Promise<unknown>;
+}
+
+/** Connections of the pool that handlers leave to the application, the claims and the heartbeat. */
+const SPARE_CONNECTIONS = 2;
+
+/** How many handlers that keep a connection may run at once. SQLite queues them by itself. */
+export function connectionBudget({ engine, resource }: Database): number {
+  return engine === 'sqlite'
+    ? Infinity
+    : Math.max(1, resource.dialect.capacity - SPARE_CONNECTIONS);
+}
+
+/** Each setting from the first of `own` that has it, or else from the module or the defaults. */
+export function deliverySettings(
+  database: Database,
+  module: MessagingOptions,
+  ...own: DeliveryOptions[]
+): Required<DeliveryOptions> {
+  const first = (name: keyof DeliveryOptions): number | undefined =>
+    own.find((options) => options[name] !== undefined)?.[name];
+  return {
+    concurrency:
+      first('concurrency') ?? module.concurrency ?? (database.engine === 'sqlite' ? 1 : 8),
+    maxAttempts: first('maxAttempts') ?? setting(module, 'maxAttempts'),
+    backoffMs: first('backoffMs') ?? setting(module, 'backoffMs'),
+    maxBackoffMs: first('maxBackoffMs') ?? setting(module, 'maxBackoffMs'),
+  };
+}

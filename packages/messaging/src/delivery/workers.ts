@@ -1,0 +1,139 @@
+import { Call } from '@nest-beans/core/internal';
+import { IllegalStateException } from '@nest-beans/exceptions';
+import { Inject, Injectable } from '@nestjs/common';
+import { OUTBOX } from '../messages/destination.js';
+import { OPTIONS, setting, type MessagingOptions } from '../messaging.options.js';
+import { Claims } from '../store/claims.js';
+import { Database } from '../store/database.js';
+import { prune } from '../store/pruning.js';
+import { Consumer } from './consumer.js';
+import { Courier } from './courier.js';
+import { Lease } from './lease.js';
+import type { Listener } from './listener.js';
+import { Pump, within } from './pump.js';
+import { Wakeups } from './wakeups.js';
+
+/** Options of a drain. */
+export interface DrainOptions {
+  /** Also delivers what is delayed or waiting out a backoff. */
+  readonly includeDelayed?: boolean;
+  /** The drain fails after this many messages, as beans that keep sending would never end it. */
+  readonly limit?: number;
+}
+
+const BEATS_PER_LEASE = 4;
+const PRUNE_EVERY_MS = 300_000;
+
+/** This process's consumers, and the loops that look after their messages. */
+@Injectable()
+export class Workers {
+  readonly consumers: Consumer[] = [];
+  private readonly heartbeat = new Pump('Renewing the message lease', () => this.beat());
+  private readonly recovery = new Pump('Recovering messages', () => this.recover());
+  private readonly quarantine = new Pump('Reading recovered messages', () => this.trySuspects());
+  private readonly pruning = new Pump('Pruning the messaging tables', () => this.prune());
+
+  constructor(
+    private readonly database: Database,
+    private readonly claims: Claims,
+    private readonly courier: Courier,
+    private readonly lease: Lease,
+    private readonly wakeups: Wakeups,
+    @Inject(OPTIONS) private readonly options: MessagingOptions,
+  ) {}
+
+  /** Makes a consumer, which is not started. */
+  add(listener: Listener): Consumer {
+    const pollMs = setting(this.options, 'pollIntervalMs');
+    const consumer = new Consumer(listener, this.claims, this.courier, this.wakeups, pollMs);
+    this.consumers.push(consumer);
+    return consumer;
+  }
+
+  startUpkeep(): void {
+    for (const pump of [this.heartbeat, this.recovery, this.quarantine, this.pruning]) pump.start();
+  }
+
+  /** Delivers the due messages one at a time, those that handlers send included, and counts them. */
+  drain({ includeDelayed: early, limit = 10_000 }: DrainOptions): Promise<number> {
+    return Call.outside(async () => {
+      await this.lease.renew();
+      let count = 0;
+      for (let before = -1; before < count;) {
+        before = count;
+        for (const consumer of this.consumers) {
+          let { messages } = await consumer.deliverOne({ early });
+          if (messages.length === 0) {
+            ({ messages } = await consumer.deliverOne({ early, suspects: true }));
+          }
+          await this.courier.flush();
+          if ((count += messages.length) <= limit) continue;
+          throw new IllegalStateException(
+            `Messages were still coming after ${limit} had been delivered. Check whether ` +
+              `${consumer.listener.name} sends to itself, or raise the limit.`,
+            { code: 'DRAIN_LIMIT' },
+          );
+        }
+      }
+      return count;
+    });
+  }
+
+  /** Stops taking messages, and lets the running handlers finish within the grace period. */
+  async stopConsumers(): Promise<void> {
+    const graceMs = setting(this.options, 'shutdownGraceMs');
+    this.courier.stop();
+    const stopped = Promise.all([this.quarantine, ...this.consumers].map((one) => one.stop()));
+    await within(graceMs, stopped);
+    await this.courier.interruptAll(
+      new IllegalStateException(
+        `The application shut down, and the handler was still running after ${graceMs} ms.`,
+        { code: 'SHUTTING_DOWN' },
+      ),
+    );
+    await stopped;
+    await this.courier.flush();
+  }
+
+  async stopUpkeep(): Promise<void> {
+    await Promise.all([this.heartbeat, this.recovery, this.pruning].map((pump) => pump.stop()));
+  }
+
+  private get beatMs(): number {
+    return setting(this.options, 'leaseMs') / BEATS_PER_LEASE;
+  }
+
+  private async beat(): Promise<number> {
+    this.courier.interruptTimedOut();
+    await this.lease.renew();
+    return this.beatMs;
+  }
+
+  private async recover(): Promise<number> {
+    const lanes = new Set([OUTBOX, ...this.consumers.map(({ listener }) => listener.source.lane)]);
+    if ((await this.lease.recover(lanes)) > 0) {
+      this.wakeups.wake(OUTBOX);
+      this.quarantine.wake();
+    }
+    return this.beatMs;
+  }
+
+  /**
+   * A dead worker's messages run one at a time in the whole process. If one of them was the cause,
+   * it takes none of the others with it the next time.
+   */
+  private async trySuspects(): Promise<number> {
+    let pauseMs = this.beatMs;
+    for (const consumer of this.consumers) {
+      pauseMs = Math.min(pauseMs, (await consumer.deliverOne({ suspects: true })).nextInMs);
+    }
+    return pauseMs;
+  }
+
+  private async prune(): Promise<number> {
+    const leaseMs = setting(this.options, 'leaseMs');
+    const retentionMs = setting(this.options, 'receiptRetentionMs');
+    if (await prune(this.database, leaseMs, retentionMs)) return 0;
+    return Math.min(PRUNE_EVERY_MS, Math.max(retentionMs, this.beatMs));
+  }
+}

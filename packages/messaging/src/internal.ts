@@ -1,0 +1,10 @@
+// For the other packages of Nest Beans only. Nothing here is promised to applications.
+export {
+  MessageStatistics,
+  type DestinationStatistics,
+} from './administration/message-statistics.js';
+export { MESSAGE_DRIVEN } from './beans/message-driven.decorator.js';
+export { MessageObservers, type MessageObserver } from './delivery/observers.js';
+export type { DrainOptions } from './delivery/workers.js';
+export { encodeBody, reviveBody, type TypeTree } from './messages/body-codec.js';
+export { MessagingRuntime } from './messaging-runtime.js';

@@ -1,0 +1,125 @@
+import { messageOf } from '@nest-beans/exceptions/internal';
+import { MessagingException } from '../messaging.exception.js';
+import { reviveBody, type TypeTree } from './body-codec.js';
+import type { Destination } from './destination.js';
+import type { MessageHeaders, MessageProperties } from './message.js';
+
+/** All that travels with a body. Times are milliseconds since 1970. */
+export interface Stamp {
+  readonly v: 1;
+  readonly id: string;
+  readonly timestamp: number;
+  /** What it was sent to. Absent from the messages of other programs. */
+  readonly kind?: Destination['kind'];
+  readonly expiresAt?: number;
+  readonly type?: string;
+  readonly correlationId?: string;
+  readonly replyTo?: string;
+  readonly properties?: MessageProperties;
+  /** What observers pass from the send to the delivery. */
+  readonly trace?: Readonly<Record<string, string>>;
+  readonly types?: TypeTree;
+  /** Why the body that arrived could not be kept. */
+  readonly refused?: string;
+}
+
+/** A message as its sender made it. */
+export interface Contents {
+  readonly id: string;
+  readonly body: unknown;
+  readonly headers: MessageHeaders;
+  readonly properties: MessageProperties;
+  readonly stamp: Stamp;
+}
+
+/** What a broker knows about a message of another program. */
+export interface ForeignHeaders {
+  readonly id: string;
+  readonly correlationId?: string;
+  readonly replyTo?: string;
+  readonly properties?: MessageProperties;
+}
+
+interface Packet {
+  readonly pattern?: unknown;
+  readonly data?: unknown;
+  readonly beans?: Stamp;
+}
+
+const utf8 = new TextDecoder('utf-8', { fatal: true });
+
+/**
+ * The bytes of a message, in the tables and on the wire alike: the `{ pattern, data }` packet of
+ * Nest's own transports, with our stamp under `beans`.
+ */
+export function seal(pattern: string, json: string, stamp: Stamp): Buffer {
+  return Buffer.from(
+    `{"pattern":${JSON.stringify(pattern)},"data":${json},"beans":${JSON.stringify(stamp)}}`,
+  );
+}
+
+/** Reads what {@link seal} made, or throws `MESSAGE_UNDECODABLE`. */
+export function unseal(payload: Buffer): Contents {
+  try {
+    const { data, beans: stamp } = parse(payload);
+    if (stamp?.refused) throw new RangeError(stamp.refused);
+    if (stamp?.v !== 1) throw new TypeError(`Its format is version ${String(stamp?.v)}, not 1.`);
+    const { id, timestamp, expiresAt, type, correlationId, replyTo, properties = {} } = stamp;
+    if (typeof id !== 'string' || typeof timestamp !== 'number') {
+      throw new TypeError('It has no id or no timestamp.');
+    }
+    const headers: MessageHeaders = {
+      timestamp: new Date(timestamp),
+      ...(expiresAt !== undefined && { expiresAt: new Date(expiresAt) }),
+      ...(type !== undefined && { type }),
+      ...(correlationId !== undefined && { correlationId }),
+      ...(replyTo !== undefined && { replyTo }),
+    };
+    return { id, body: reviveBody(data, stamp.types), headers, properties, stamp };
+  } catch (cause) {
+    throw new MessagingException(`The message cannot be decoded. ${messageOf(cause)}`, {
+      code: 'MESSAGE_UNDECODABLE',
+      cause,
+    });
+  }
+}
+
+/** Like {@link unseal}, but gives `undefined` for an undecodable message. */
+export function tryUnseal(payload: Buffer): Contents | undefined {
+  try {
+    return unseal(payload);
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * Stamps a message that another program sent: a Nest packet, or any other JSON as the body. Bytes
+ * that are neither stay as they are, for the dead letter.
+ */
+export function adopt(payload: Buffer, name: string, foreign: ForeignHeaders): Buffer {
+  try {
+    const packet = parse(payload) as Packet | null;
+    if (packet?.pattern === undefined) {
+      return seal(name, utf8.decode(payload), { v: 1, timestamp: Date.now(), ...foreign });
+    }
+    if (packet.beans !== undefined) return payload;
+    const { pattern, data = null } = packet;
+    const type = typeof pattern === 'string' ? pattern : JSON.stringify(pattern);
+    const stamp: Stamp = { v: 1, timestamp: Date.now(), ...foreign };
+    return seal(type, JSON.stringify(data), type === name ? stamp : { ...stamp, type });
+  } catch {
+    return payload;
+  }
+}
+
+/** Stands in for a message that is too large to store, so that it still leaves a dead letter. */
+export function oversized(payload: Buffer, name: string, id: string, limit: number): Buffer {
+  const refused = `It has ${payload.length} bytes, and at most ${limit} are accepted. Only its start was kept.`;
+  const start = JSON.stringify(payload.toString('utf8', 0, 1000));
+  return seal(name, start, { v: 1, id, timestamp: Date.now(), refused });
+}
+
+function parse(payload: Buffer): Packet {
+  return JSON.parse(utf8.decode(payload)) as Packet;
+}

@@ -1,0 +1,140 @@
+import type { Transaction } from '@nest-beans/transactions/internal';
+import type { Consumer } from '../../delivery/consumer.js';
+import { logger, Pump, within } from '../../delivery/pump.js';
+import type { Wakeups } from '../../delivery/wakeups.js';
+import { OUTBOX, type Destination, type Source } from '../../messages/destination.js';
+import { MessagingException } from '../../messaging.exception.js';
+import { setting, type MessagingOptions } from '../../messaging.options.js';
+import type { Claims } from '../../store/claims.js';
+import type { Database, Sql } from '../../store/database.js';
+import { insertMessage, type NewMessage } from '../../store/message-rows.js';
+import type { MessageProvider } from '../provider.js';
+import { BROKER_TIMEOUT_MS, type BrokerConnection } from './broker.js';
+import type { BrokerKind } from './brokers.js';
+import { Intake } from './intake.js';
+import { relay } from './relay.js';
+
+/** Written out as hexadecimal, this much still fits MariaDB's default `max_allowed_packet`. */
+const ALWAYS_STORABLE_BYTES = 7 * 1024 * 1024;
+
+/** Sends through an outbox in the database to a broker, and feeds the consumers from that broker. */
+export class BrokerProvider implements MessageProvider {
+  private readonly link: Pump;
+  private readonly outbox: Pump;
+  private readonly intakes: Intake[] = [];
+  private connection: BrokerConnection | undefined;
+  /** Those who wait for the link's next round. */
+  private readonly waiters: (() => void)[] = [];
+  private paused = false;
+  private closing = false;
+
+  constructor(
+    private readonly broker: BrokerKind,
+    private readonly url: string,
+    private readonly options: MessagingOptions,
+    private readonly database: Database,
+    private readonly claims: Claims,
+    private readonly wakeups: Wakeups,
+  ) {
+    this.link = new Pump(`Connecting to ${broker.name}`, () => this.mend());
+    this.outbox = new Pump(`Publishing to ${broker.name}`, async () => {
+      if (!this.connection) return Infinity;
+      return Math.min(await relay(claims, this.connection), setting(options, 'pollIntervalMs'));
+    });
+    wakeups.on(OUTBOX, () => this.outbox.wake());
+  }
+
+  get maxMessageBytes(): number {
+    return this.connection?.maxMessageBytes ?? Infinity;
+  }
+
+  async enqueue(
+    sql: Sql,
+    transaction: Transaction,
+    _to: Destination,
+    message: NewMessage,
+  ): Promise<void> {
+    this.wakeups.announceOnCommit(transaction, OUTBOX);
+    await insertMessage(sql, OUTBOX, message);
+  }
+
+  async start(consumers: readonly Consumer[]): Promise<void> {
+    await this.supply(...consumers);
+    this.outbox.start(); // only now, so that our own subscriptions miss nothing of ours
+  }
+
+  async supply(...consumers: Consumer[]): Promise<void> {
+    const maxBytes = Math.max(ALWAYS_STORABLE_BYTES, 2 * setting(this.options, 'maxBodyBytes'));
+    for (const consumer of consumers) {
+      this.intakes.push(new Intake(consumer, this.database, this.claims, maxBytes));
+    }
+    const tried = new Promise<void>((resolve) => this.waiters.push(resolve));
+    this.link.start();
+    this.link.wake();
+    await within(2 * BROKER_TIMEOUT_MS, tried);
+  }
+
+  async pause(): Promise<void> {
+    this.paused = true;
+    await within(BROKER_TIMEOUT_MS, Promise.all(this.intakes.map((intake) => intake.stop())));
+  }
+
+  async unsubscribe(source: Source): Promise<void> {
+    if (this.connection) return this.connection.unsubscribe(source);
+    throw new MessagingException(
+      `The subscription cannot be removed while there is no connection to ${this.broker.name}. Try again later.`,
+      { code: 'BROKER_UNAVAILABLE' },
+    );
+  }
+
+  async close(): Promise<void> {
+    this.closing = true;
+    const stopped = Promise.all([this.link.stop(), this.outbox.stop()]);
+    // What the last handlers sent leaves now, if it can. Otherwise it waits for the next process.
+    const flushed = stopped
+      .then(() => this.connection && relay(this.claims, this.connection))
+      .catch(() => undefined);
+    await within(BROKER_TIMEOUT_MS, flushed);
+    await this.connection?.close();
+    await within(BROKER_TIMEOUT_MS, flushed);
+  }
+
+  /** Restores the connection and the subscriptions, whichever of them is missing. */
+  private async mend(): Promise<number> {
+    const waiters = this.waiters.splice(0);
+    try {
+      const connection = this.connection ?? (await this.connect());
+      const results = await Promise.allSettled(
+        (this.paused ? [] : this.intakes).map((intake) =>
+          intake.attach(connection, () => this.link.wake()),
+        ),
+      );
+      const failure = results.find((result) => result.status === 'rejected');
+      if (failure) throw failure.reason as unknown;
+      return Infinity;
+    } finally {
+      this.outbox.wake();
+      for (const resolve of waiters) resolve();
+    }
+  }
+
+  private async connect(): Promise<BrokerConnection> {
+    const connection = await this.broker.connect({
+      url: this.url,
+      clientOptions: this.options.brokerOptions ?? {},
+      leaseMs: setting(this.options, 'leaseMs'),
+    });
+    if (this.closing) {
+      await connection.close();
+      return connection;
+    }
+    this.connection = connection;
+    void connection.closed.then(() => {
+      this.connection = undefined;
+      if (this.closing) return;
+      logger.warn(`The connection to ${this.broker.name} was lost. Sends wait in the database.`);
+      this.link.wake();
+    });
+    return connection;
+  }
+}

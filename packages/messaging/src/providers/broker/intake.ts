@@ -1,0 +1,131 @@
+import { randomUUID } from 'node:crypto';
+import type { Consumer } from '../../delivery/consumer.js';
+import { Pump } from '../../delivery/pump.js';
+import { describe, keyOf } from '../../messages/destination.js';
+import { adopt, oversized, tryUnseal } from '../../messages/envelope.js';
+import type { Claims } from '../../store/claims.js';
+import type { Database } from '../../store/database.js';
+import {
+  insertMessage,
+  insertReceipt,
+  receiptFor,
+  type ClaimedMessage,
+} from '../../store/message-rows.js';
+import type { BrokerConnection, BrokerMessage, Feed } from './broker.js';
+
+interface Arrival {
+  readonly from: BrokerMessage;
+  readonly payload: Buffer;
+  readonly expiresAt: number | undefined;
+  /** Empty for a message without an id. */
+  readonly receipt: string;
+}
+
+/**
+ * Brings one source's messages from the broker to their consumer. Each is stored as claimed, with
+ * a receipt for its id, before its handler runs, so a repeat from the broker is never handled. The
+ * broker is acknowledged when the handler has committed, or the row is set for another attempt.
+ */
+export class Intake {
+  private readonly pump: Pump;
+  private readonly arrivals: Arrival[] = [];
+  private feed: Feed | undefined;
+
+  constructor(
+    private readonly consumer: Consumer,
+    private readonly database: Database,
+    private readonly claims: Claims,
+    private readonly maxBytes: number,
+  ) {
+    const { name, source } = consumer.listener;
+    const job = `Storing messages from ${describe(source.destination)} for ${name}`;
+    this.pump = new Pump(job, () => this.store());
+    consumer.onRoom = () => this.arrivals.length > 0 && this.pump.wake();
+    this.pump.start();
+  }
+
+  /** Subscribes, unless it is subscribed. `onEnd` is called if that subscription is lost. */
+  async attach(connection: BrokerConnection, onEnd: () => void): Promise<void> {
+    if (this.feed) return;
+    const { source, settings } = this.consumer.listener;
+    const feed = await connection.consume(source, settings.concurrency * 4, (message) =>
+      this.receive(message),
+    );
+    this.feed = feed;
+    void feed.ended.then(() => {
+      this.feed = undefined;
+      this.arrivals.length = 0;
+      onEnd();
+    });
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all([this.pump.stop(), this.feed?.stop()]);
+  }
+
+  private receive(from: BrokerMessage): void {
+    const { source, selection } = this.consumer.listener;
+    const { kind, name } = source.destination;
+    const id = from.headers.id ?? randomUUID();
+    // One that the database would refuse must not block those behind it.
+    let payload =
+      from.payload.length > this.maxBytes
+        ? oversized(from.payload, name, id, this.maxBytes)
+        : from.payload;
+    let contents = tryUnseal(payload);
+    const knownAs = contents?.id ?? from.headers.id;
+    contents ??= tryUnseal((payload = adopt(payload, name, { ...from.headers, id })));
+
+    // On NATS, a queue and a topic of one name share their subject.
+    const misdirected = (contents?.stamp.kind ?? kind) !== kind;
+    if (misdirected || (contents && source.subscription && !selection.selects(contents))) {
+      return from.acknowledge();
+    }
+    const expiresAt = contents?.stamp.expiresAt;
+    const receipt = knownAs === undefined ? '' : receiptFor(source.lane, knownAs);
+    this.arrivals.push({ from, payload, expiresAt, receipt });
+    this.pump.wake();
+  }
+
+  private async store(): Promise<number> {
+    const batch = this.arrivals.splice(0, this.consumer.room);
+    if (batch.length === 0) return Infinity;
+    const stored = await this.insert(batch).catch((error: unknown) => {
+      this.arrivals.unshift(...batch);
+      throw error;
+    });
+
+    for (const { from, receipt, claimed } of stored) {
+      // Without an id, a repeat could not be recognised: the sooner the broker lets go the better.
+      if (!claimed || !receipt) from.acknowledge();
+      if (!claimed) continue;
+      this.claims.held.add(claimed);
+      this.consumer.accept(claimed, (dealtWith) => dealtWith && receipt && from.acknowledge());
+    }
+    return 0;
+  }
+
+  private insert(batch: readonly Arrival[]): Promise<(Arrival & { claimed?: ClaimedMessage })[]> {
+    const { lane, destination: to } = this.consumer.listener.source;
+    const destination = keyOf(to);
+    return this.database.alone(async (sql) => {
+      const fresh = new Set<string>();
+      // In one order, or two workers with the same repeats could deadlock.
+      for (const receipt of batch.map((arrival) => arrival.receipt).sort()) {
+        if (receipt && (await insertReceipt(sql, receipt))) fresh.add(receipt);
+      }
+      const stored = [];
+      for (const arrival of batch) {
+        const { payload, expiresAt, receipt } = arrival;
+        if (receipt && !fresh.delete(receipt)) {
+          stored.push(arrival);
+          continue;
+        }
+        const row = { destination, payload, expiresAt };
+        const id = await insertMessage(sql, lane, row, this.claims.worker);
+        stored.push({ ...arrival, claimed: { ...row, id, lane, deliveries: 1, crashes: 0 } });
+      }
+      return stored;
+    });
+  }
+}

@@ -1,0 +1,197 @@
+import type { Channel, ChannelModel, ConfirmChannel, ConsumeMessage } from 'amqplib';
+import { within } from '../../delivery/pump.js';
+import { keyOf, type Destination, type Source } from '../../messages/destination.js';
+import type { MessageProperties } from '../../messages/message.js';
+import { MessagingException } from '../../messaging.exception.js';
+import {
+  BROKER_TIMEOUT_MS,
+  brokerName,
+  type BrokerConnection,
+  type BrokerMessage,
+  type Connect,
+  type Feed,
+} from './broker.js';
+
+const NOT_FOUND = 404;
+const MAX_PREFETCH = 65_535;
+/** A connection has 2,047 channels by default, and an application may name any number of queues. */
+const MAX_PUBLISHERS = 256;
+const TOO_LARGE = /message size \d+ is larger than (?:configured )?max size (\d+)/;
+
+const ignore = (): void => undefined;
+
+/** Loads amqplib. */
+export async function loadRabbitMq(): Promise<Connect> {
+  const { connect } = await import('amqplib');
+  return async ({ url, clientOptions }) =>
+    new RabbitMqConnection(
+      await connect(url, { noDelay: true, timeout: BROKER_TIMEOUT_MS, ...clientOptions }),
+    );
+}
+
+/** A confirm channel for one destination. An error closes a channel, so none is shared. */
+interface Publisher {
+  readonly channel: ConfirmChannel;
+  /** The ids of messages that came back because their queue is gone. */
+  readonly returned: Set<string>;
+  error?: Error;
+}
+
+/** A queue is a durable queue of its name, and a topic a durable fanout exchange of its name. */
+class RabbitMqConnection implements BrokerConnection {
+  readonly closed: Promise<void>;
+  /** The server does not announce its limit, but names it when it refuses a message. */
+  maxMessageBytes = Infinity;
+  private readonly publishers = new Map<string, Promise<Publisher>>();
+  private readonly consumerChannels = new Set<Channel>();
+
+  constructor(private readonly connection: ChannelModel) {
+    connection.on('error', ignore); // `close` follows
+    this.closed = new Promise((resolve) => connection.on('close', () => resolve()));
+  }
+
+  async publish(to: Destination, id: string, payload: Buffer): Promise<void> {
+    if (payload.length > this.maxMessageBytes) {
+      throw new MessagingException(
+        `It has ${payload.length} bytes, and RabbitMQ's max_message_size is ${this.maxMessageBytes}.`,
+        { code: 'MESSAGE_TOO_LARGE' },
+      );
+    }
+    const publisher = await this.publisherFor(to);
+    const isQueue = to.kind === 'queue';
+    const [exchange, routingKey] = isQueue ? ['', to.name] : [to.name, ''];
+    const options = { persistent: true, mandatory: isQueue, contentType: 'application/json' };
+    await new Promise<void>((resolve, reject) => {
+      const confirmed = (error: unknown): void =>
+        error ? reject(publisher.error ?? error) : resolve();
+      publisher.channel.publish(
+        exchange,
+        routingKey,
+        payload,
+        { ...options, messageId: id },
+        confirmed,
+      );
+    });
+    // RabbitMQ confirms a message that it could not route too, after it has returned it.
+    if (!publisher.returned.delete(id)) return;
+    publisher.channel.close().catch(ignore);
+    throw new Error('The queue has been deleted.');
+  }
+
+  async consume(
+    source: Source,
+    prefetch: number,
+    take: (message: BrokerMessage) => void,
+  ): Promise<Feed> {
+    const { destination, subscription } = source;
+    await this.declare(destination);
+    const channel = (await this.connection.createChannel()).on('error', ignore);
+    const ended = new Promise<void>((resolve) => channel.on('close', resolve));
+    this.consumerChannels.add(channel);
+    void ended.then(() => this.consumerChannels.delete(channel));
+
+    const queue = subscription ? subscriptionQueue(source) : destination.name;
+    if (subscription) {
+      const { durable } = subscription;
+      await channel.assertQueue(queue, { durable, exclusive: !durable });
+      await channel.bindQueue(queue, destination.name, '');
+    }
+    await channel.prefetch(Math.min(prefetch, MAX_PREFETCH));
+    const { consumerTag } = await channel.consume(queue, (message) => {
+      if (message) take(toBrokerMessage(channel, message));
+      else channel.close().catch(ignore); // the server cancelled us: the queue is gone
+    });
+    return { ended, stop: () => channel.cancel(consumerTag).then(ignore, ignore) };
+  }
+
+  async unsubscribe(source: Source): Promise<void> {
+    await this.onScratchChannel((channel) => channel.deleteQueue(subscriptionQueue(source)));
+  }
+
+  async close(): Promise<void> {
+    // Closing the connection alone would overtake the acknowledgements that channels still buffer.
+    const closing = Promise.allSettled([...this.consumerChannels].map((one) => one.close()))
+      .then(() => this.connection.close())
+      .catch(ignore);
+    await within(BROKER_TIMEOUT_MS, Promise.race([closing, this.closed]));
+    // A server that blocks publishers reads nothing, and the socket would keep the process alive.
+    const { stream } = this.connection.connection as { stream?: { destroy(): void } };
+    stream?.destroy();
+  }
+
+  private publisherFor(to: Destination): Promise<Publisher> {
+    const key = keyOf(to);
+    const known = this.publishers.get(key);
+    const publisher = known ?? this.openPublisher(to);
+    this.publishers.delete(key);
+    this.publishers.set(key, publisher);
+    if (known) return known;
+
+    const forget = (): unknown =>
+      this.publishers.get(key) === publisher && this.publishers.delete(key);
+    publisher.then(({ channel }) => channel.on('close', forget), forget);
+    if (this.publishers.size > MAX_PUBLISHERS) {
+      const [[oldestKey, oldest]] = this.publishers as unknown as [[string, Promise<Publisher>]];
+      this.publishers.delete(oldestKey);
+      oldest.then(({ channel }) => channel.close()).catch(ignore);
+    }
+    return publisher;
+  }
+
+  private async openPublisher(to: Destination): Promise<Publisher> {
+    await this.declare(to);
+    const channel = await this.connection.createConfirmChannel();
+    const publisher: Publisher = { channel, returned: new Set() };
+    channel.on('return', ({ properties }) => publisher.returned.add(String(properties.messageId)));
+    channel.on('error', (error) => {
+      publisher.error = error;
+      this.maxMessageBytes = Number(TOO_LARGE.exec(error.message)?.[1] ?? this.maxMessageBytes);
+    });
+    return publisher;
+  }
+
+  /** One that exists is used as it is: declaring it with other arguments would be refused. */
+  private async declare({ kind, name }: Destination): Promise<void> {
+    try {
+      await this.onScratchChannel((channel) =>
+        kind === 'queue' ? channel.checkQueue(name) : channel.checkExchange(name),
+      );
+    } catch (error) {
+      if ((error as { code?: unknown }).code !== NOT_FOUND) throw error;
+      await this.onScratchChannel((channel) =>
+        kind === 'queue'
+          ? channel.assertQueue(name, { durable: true })
+          : channel.assertExchange(name, 'fanout', { durable: true }),
+      );
+    }
+  }
+
+  private async onScratchChannel(work: (channel: Channel) => Promise<unknown>): Promise<void> {
+    const channel = (await this.connection.createChannel()).on('error', ignore);
+    await work(channel); // a refusal closes the channel
+    await channel.close();
+  }
+}
+
+function subscriptionQueue({ destination, subscription, lane }: Source): string {
+  return brokerName(`${destination.name}_${subscription?.name}`, lane);
+}
+
+function toBrokerMessage(channel: Channel, message: ConsumeMessage): BrokerMessage {
+  const { messageId, correlationId, replyTo, headers } = message.properties as {
+    readonly [name in 'messageId' | 'correlationId' | 'replyTo']?: string;
+  } & { readonly headers?: Record<string, unknown> };
+  const simple = Object.entries(headers ?? {}).filter(([, value]) => typeof value !== 'object');
+  const properties = Object.fromEntries(simple) as MessageProperties;
+  return {
+    payload: message.content,
+    headers: { id: messageId || undefined, correlationId, replyTo, properties },
+    acknowledge() {
+      try {
+        channel.ack(message);
+      } catch {
+        // The channel has closed.
+      }
+    },
+  };
+}

@@ -1,0 +1,44 @@
+import type { Transaction } from '@nest-beans/transactions/internal';
+import type { Wakeups } from '../../delivery/wakeups.js';
+import { queueSource, type Destination } from '../../messages/destination.js';
+import type { Database, Sql } from '../../store/database.js';
+import { insertCopies, insertMessage, type NewMessage } from '../../store/message-rows.js';
+import type { MessageProvider } from '../provider.js';
+import { PostgresNotifications } from './postgres-notifications.js';
+
+/** Puts each message straight into the lanes of its consumers, who read them by themselves. */
+export class DatabaseProvider implements MessageProvider {
+  readonly maxMessageBytes = Infinity;
+  private notifications: PostgresNotifications | undefined;
+
+  constructor(
+    private readonly database: Database,
+    private readonly wakeups: Wakeups,
+  ) {}
+
+  async enqueue(
+    sql: Sql,
+    transaction: Transaction,
+    to: Destination,
+    message: NewMessage,
+  ): Promise<void> {
+    this.wakeups.announceOnCommit(transaction, message.destination);
+    if (to.kind === 'topic') await insertCopies(sql, message);
+    else await insertMessage(sql, queueSource(to.name).lane, message);
+  }
+
+  async start(): Promise<void> {
+    if (this.database.engine !== 'postgres') return;
+    this.notifications = new PostgresNotifications(this.database.resource.dataSource, this.wakeups);
+  }
+
+  async supply(): Promise<void> {}
+
+  async pause(): Promise<void> {}
+
+  async unsubscribe(): Promise<void> {}
+
+  async close(): Promise<void> {
+    await this.notifications?.close();
+  }
+}

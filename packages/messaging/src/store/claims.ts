@@ -1,0 +1,144 @@
+import { Injectable } from '@nestjs/common';
+import { randomInt } from 'node:crypto';
+import { Database, type Sql } from './database.js';
+import { insertDeadLetter, type DeadLetterDetails } from './dead-letter-rows.js';
+import { READY, SUSPECT, type ClaimedMessage } from './message-rows.js';
+
+/** Which messages to claim. */
+export interface ClaimRequest {
+  readonly lane: string;
+  readonly limit: number;
+  /** Leaves out the messages that have been passed over under this mark. */
+  readonly mark?: string;
+  /** Takes from the suspects instead. */
+  readonly suspects?: boolean;
+  /** Takes those that are not due yet as well. */
+  readonly early?: boolean;
+}
+
+/** What a claim found. */
+export interface Claim {
+  readonly messages: readonly ClaimedMessage[];
+  /** How long until there is more: 0 if the limit was reached, `Infinity` if nothing waits. */
+  readonly nextInMs: number;
+}
+
+const FAR_FUTURE_MS = 2 ** 52;
+/** A message that is due but was skipped is locked by someone, who will be done shortly. */
+const LOCKED_PAUSE_MS = 20;
+
+const COLUMNS = 'id, due_at, expires_at, deliveries, crashes, destination, payload';
+const WAITING = 'FROM {messages} WHERE lane = ? AND owner = ? AND passed_over NOT LIKE ?';
+const DUE = `${WAITING} AND due_at <= {now} + ? ORDER BY due_at, id LIMIT ? {skipLocked}`;
+const TAKE = 'UPDATE {messages} SET owner = ?, deliveries = deliveries + 1 WHERE id';
+const TAKE_DUE = {
+  postgres: `${TAKE} = ANY(ARRAY(SELECT id ${DUE})) RETURNING ${COLUMNS}`,
+  sqlite: `${TAKE} IN (SELECT id ${DUE}) RETURNING ${COLUMNS}`,
+};
+const NEXT_DUE = `SELECT due_at - {now} AS wait ${WAITING} ORDER BY due_at LIMIT 1`;
+const LET_GO = `UPDATE {messages} SET owner = CASE WHEN crashes > 0 THEN ${SUSPECT} ELSE ${READY} END`;
+const STILL_OURS = 'WHERE id = ? AND owner = ? AND deliveries = ?';
+
+/**
+ * The messages that this worker holds. A claim is committed, with its delivery count, before any
+ * handler runs. It takes no lock: it lasts while the worker's row in the workers table is fresh.
+ */
+@Injectable()
+export class Claims {
+  /** The `owner` of this worker's rows. */
+  readonly worker = randomInt(1, 2 ** 48);
+  /** The claims that are being looked after. Any other under this worker's id has been mislaid. */
+  readonly held = new Set<ClaimedMessage>();
+
+  constructor(private readonly database: Database) {}
+
+  /** Claims the messages that have been due longest. */
+  async claim(request: ClaimRequest): Promise<Claim> {
+    const { lane, limit, mark = '<>', suspects, early } = request;
+    const waiting = [lane, suspects ? SUSPECT : READY, `%${mark}%`];
+    const claim = await this.database.alone(async (sql) => {
+      const rows = await this.take(sql, [...waiting, early ? FAR_FUTURE_MS : 0, limit]);
+      const messages = rows.sort(inOrderDue).map((row) => toMessage(lane, row));
+      if (messages.length === limit) return { messages, nextInMs: 0 };
+      const [next] = (await sql(NEXT_DUE, ...waiting)).records;
+      return { messages, nextInMs: Math.max(LOCKED_PAUSE_MS, Number(next?.wait ?? Infinity)) };
+    });
+    for (const message of claim.messages) this.held.add(message);
+    return claim;
+  }
+
+  /** Removes messages that need nothing more. */
+  remove(messages: readonly ClaimedMessage[]): Promise<void> {
+    const ids = messages.map(({ id }) => id);
+    return this.settle(messages, (sql) => sql('DELETE FROM {messages} WHERE id {among}', ids));
+  }
+
+  /** Gives back messages that were never delivered. With a mark, as not selected by its listener. */
+  giveBack(messages: readonly ClaimedMessage[], mark = ''): Promise<void> {
+    const ids = messages.map(({ id }) => id);
+    const text = `${LET_GO}, deliveries = deliveries - 1, passed_over = {withMark}
+      WHERE id {among} AND owner = ?`;
+    return this.settle(messages, (sql) => sql(text, mark, ids, this.worker));
+  }
+
+  /** Gives back messages whose delivery failed, each to be tried again after its pause. */
+  postpone(
+    messages: readonly ClaimedMessage[],
+    pauseMs: (message: ClaimedMessage) => number,
+  ): Promise<void> {
+    const text = `${LET_GO}, due_at = {now} + ? ${STILL_OURS}`;
+    return this.settle(messages, async (sql) => {
+      for (const one of messages)
+        await sql(text, pauseMs(one), one.id, this.worker, one.deliveries);
+    });
+  }
+
+  /** Moves a message to the dead letters. Resolves to `false` if it is no longer this worker's. */
+  async bury(message: ClaimedMessage, details: DeadLetterDetails): Promise<boolean> {
+    let buried = false;
+    await this.settle([message], async (sql) => {
+      const ours = [message.id, this.worker, message.deliveries];
+      buried = (await sql(`DELETE FROM {messages} ${STILL_OURS}`, ...ours)).affected > 0;
+      if (buried) await insertDeadLetter(sql, message, details);
+    });
+    return buried;
+  }
+
+  /** If the work fails, the messages count as mislaid, and the next recovery finds them. */
+  private async settle(
+    messages: readonly ClaimedMessage[],
+    work: (sql: Sql) => Promise<unknown>,
+  ): Promise<void> {
+    try {
+      if (messages.length > 0) await this.database.alone(work);
+    } finally {
+      for (const message of messages) this.held.delete(message);
+    }
+  }
+
+  private async take(sql: Sql, due: unknown[]): Promise<Record<string, unknown>[]> {
+    const { engine } = this.database;
+    if (engine !== 'mariadb') return (await sql(TAKE_DUE[engine], this.worker, ...due)).records;
+
+    const { records } = await sql(`SELECT ${COLUMNS} ${DUE}`, ...due);
+    const ids = records.map(({ id }) => Number(id));
+    if (ids.length > 0) await sql(`${TAKE} {among}`, this.worker, ids);
+    return records.map((row) => ({ ...row, deliveries: Number(row.deliveries) + 1 }));
+  }
+}
+
+function inOrderDue(a: Record<string, unknown>, b: Record<string, unknown>): number {
+  return Number(a.due_at) - Number(b.due_at) || Number(a.id) - Number(b.id);
+}
+
+function toMessage(lane: string, row: Record<string, unknown>): ClaimedMessage {
+  return {
+    id: Number(row.id),
+    lane,
+    destination: row.destination as string,
+    payload: row.payload as Buffer,
+    expiresAt: row.expires_at === null ? undefined : Number(row.expires_at),
+    deliveries: Number(row.deliveries),
+    crashes: Number(row.crashes),
+  };
+}

@@ -1,0 +1,70 @@
+import { digest } from '../messages/destination.js';
+import type { Sql } from './database.js';
+
+/** The `owner` of a message that any worker may claim. */
+export const READY = 0;
+/** The `owner` of a waiting message that a worker once held when it died. */
+export const SUSPECT = -1;
+
+/** A message to store. */
+export interface NewMessage {
+  /** Its destination's key. */
+  readonly destination: string;
+  readonly payload: Buffer;
+  readonly delayMs?: number;
+  readonly expiresAt?: number;
+}
+
+/** A message that this worker has claimed. */
+export interface ClaimedMessage {
+  readonly id: number;
+  readonly lane: string;
+  readonly destination: string;
+  readonly payload: Buffer;
+  readonly expiresAt: number | undefined;
+  /** Including this one. */
+  readonly deliveries: number;
+  /** How many workers have died holding it. */
+  readonly crashes: number;
+}
+
+const INSERT = `INSERT INTO {messages}
+  (lane, owner, deliveries, due_at, expires_at, destination, payload, crashes, passed_over)`;
+const INSERT_ONE = `${INSERT} VALUES (?, ?, ?, {now} + ?, ?, ?, ?, 0, '') {returningId}`;
+const INSERT_COPIES = `${INSERT} SELECT lane, 0, 0, {now} + ?, ?, destination, ?, 0, ''
+  FROM {subscriptions} WHERE destination = ?`;
+
+/** Stores a message in a lane, and resolves to its row's id. With an owner, it is claimed too. */
+export async function insertMessage(
+  sql: Sql,
+  lane: string,
+  { destination, payload, delayMs = 0, expiresAt }: NewMessage,
+  owner = READY,
+): Promise<number> {
+  const deliveries = owner === READY ? 0 : 1;
+  const values = [lane, owner, deliveries, delayMs, expiresAt ?? null, destination, payload];
+  const { records, insertId } = await sql(INSERT_ONE, ...values);
+  return Number(records[0]?.id ?? insertId);
+}
+
+/** Stores a copy of a message for each subscription to its topic. */
+export async function insertCopies(sql: Sql, message: NewMessage): Promise<void> {
+  const { destination, payload, delayMs = 0, expiresAt } = message;
+  await sql(INSERT_COPIES, delayMs, expiresAt ?? null, payload, destination);
+}
+
+/** Removes a message. Of all who try, whatever they believe they own, one is told `true`. */
+export async function deleteMessage(sql: Sql, id: number): Promise<boolean> {
+  return (await sql('DELETE FROM {messages} WHERE id = ?', id)).affected > 0;
+}
+
+/** The key under which a lane remembers a message from a broker. */
+export function receiptFor(lane: string, messageId: string): string {
+  return digest(lane, messageId);
+}
+
+/** Records a receipt. Resolves to `false` if it was there already. */
+export async function insertReceipt(sql: Sql, receipt: string): Promise<boolean> {
+  const text = '{insertNew} INTO {receipts} (id, received_at) VALUES (?, {now}) {orSkip}';
+  return (await sql(text, receipt)).affected > 0;
+}
