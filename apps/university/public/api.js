@@ -1,0 +1,38 @@
+// The sign-in is kept for each tab, so two tabs can be two people.
+
+/** Who is signed in: `{ username, role, token }`, or null. */
+export function currentUser() {
+  return JSON.parse(sessionStorage.getItem('user'));
+}
+
+/** Remembers who is signed in, and tells the page. */
+export function setUser(user) {
+  sessionStorage.setItem('user', JSON.stringify(user));
+  dispatchEvent(new Event('userchange'));
+}
+
+/** Calls the JSON API. A refusal is thrown as an error with the server's message and code. */
+export async function api(method, path, { body, headers } = {}) {
+  const user = currentUser();
+  const response = await fetch(`api/${path}`, {
+    method,
+    headers: {
+      ...headers,
+      ...(user && { Authorization: `Bearer ${user.token}` }),
+      ...(body && { 'Content-Type': 'application/json' }),
+    },
+    body: JSON.stringify(body),
+  }).catch(() => {
+    throw new Error('The server cannot be reached. Try again in a moment.');
+  });
+  const answer = await response.json().catch(() => undefined);
+  if (response.ok) return answer;
+
+  if (response.status === 401 && user) {
+    setUser(null);
+    throw new Error('Your sign-in has ended. Sign in again.');
+  }
+  const { detail, message = response.statusText, code, correlationId } = answer ?? {};
+  const reference = correlationId ? ` Reference: ${correlationId}` : '';
+  throw Object.assign(new Error((detail ?? [message].flat().join('; ')) + reference), { code });
+}

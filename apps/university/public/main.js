@@ -1,0 +1,50 @@
+import { api, currentUser, setUser } from './api.js';
+import { showRegistrar } from './registrar.js';
+import { showStudent } from './student.js';
+import { $, action, element, say } from './ui.js';
+
+const views = { visitor: showVisitor, student: showStudent, registrar: showRegistrar };
+const currentView = () => currentUser()?.role ?? 'visitor';
+const report = (error) => say(error.message, 'alert');
+
+/** Shows the view for whoever is signed in, with nothing left of the person before. */
+async function show() {
+  for (const view of Object.keys(views)) $(view).hidden = true;
+  for (const list of document.querySelectorAll('.rows')) list.replaceChildren();
+  for (const form of document.forms) form.reset();
+  await views[currentView()]().catch(report);
+  $('account').hidden = !currentUser();
+  $(currentView()).hidden = false;
+}
+
+async function showVisitor() {
+  const accounts = await api('GET', 'demo-accounts');
+  $('demo').hidden = accounts.length === 0;
+  $('demo-accounts').replaceChildren(
+    ...accounts.map(({ username, password, role }) => {
+      const label = role === 'student' ? `Student ${username}` : 'Registrar';
+      const onclick = action(() => signIn({ username, password }));
+      return element('li', {}, element('button', { onclick }, label));
+    }),
+  );
+}
+
+async function signIn(body) {
+  setUser(await api('POST', 'sign-in', { body }));
+}
+
+async function showFortune() {
+  $('fortune').textContent = (await api('GET', 'fortune')).fortune;
+}
+
+$('sign-in').onsubmit = action(signIn);
+$('sign-out').onclick = action(() => api('DELETE', 'sign-in').finally(() => setUser(null)));
+$('next-fortune').onclick = action(showFortune);
+
+addEventListener('userchange', async () => {
+  await show();
+  $(currentView()).querySelector('h2').focus({ preventScroll: true });
+  scrollTo(0, 0);
+});
+
+await Promise.all([show(), showFortune().catch(report)]);

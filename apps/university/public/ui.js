@@ -1,0 +1,96 @@
+/** The element with an id. */
+export const $ = (id) => document.getElementById(id);
+
+/** Makes an element. Strings become text nodes, so what users type is never read as HTML. */
+export function element(tag, properties, ...children) {
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children.filter(Boolean));
+  return node;
+}
+
+/** A row of a list: a title, some facts under it, and perhaps a button. */
+export function row(title, facts, control) {
+  const details = facts
+    .filter(Boolean)
+    .map((fact) => (fact instanceof Node ? fact : element('span', {}, fact)));
+  const text = element(
+    'div',
+    {},
+    element('strong', {}, title),
+    element('div', { className: 'facts muted' }, ...details),
+  );
+  return element('li', {}, text, control);
+}
+
+/** A button whose accessible name also says what it acts on. */
+export function button(label, subject, work) {
+  return element('button', { ariaLabel: `${label} ${subject}`, onclick: action(work) }, label);
+}
+
+/** A small label in a row. */
+export function badge(text, tone = '') {
+  return element('span', { className: `badge ${tone}` }, text);
+}
+
+/** The facts about a course's seats. */
+export function seatFacts({ seats, seatsLeft }) {
+  return [
+    element('progress', { max: seats, value: seats - seatsLeft, ariaHidden: 'true' }),
+    seatsLeft === 0 ? badge('Full', 'warm') : `${seatsLeft} of ${seats} left`,
+  ];
+}
+
+let messageTimer;
+
+/** Shows a message, and has screen readers say it. An alert stays until the next action. */
+export function say(text, kind = 'status') {
+  clearTimeout(messageTimer);
+  for (const region of $('messages').children) region.replaceChildren();
+  if (text) $(kind).append(element('p', {}, text));
+  if (kind === 'status') messageTimer = setTimeout(() => $('status').replaceChildren(), 5000);
+}
+
+/** Asks before something that cannot be undone. */
+export function confirmed(question, detail, answer) {
+  $('confirm-title').textContent = question;
+  $('confirm-detail').textContent = detail;
+  $('confirm-yes').textContent = answer;
+  $('confirm').returnValue = '';
+  $('confirm').showModal();
+  return new Promise((resolve) => {
+    $('confirm').onclose = () => resolve($('confirm').returnValue === 'yes');
+  });
+}
+
+/** An event handler that runs work once at a time, and shows what it returns or throws. */
+export function action(work) {
+  return async (event) => {
+    event.preventDefault();
+    const source = event.currentTarget;
+    if (source.ariaBusy) return;
+    const section = source.closest('section');
+    source.ariaBusy = 'true';
+    say('');
+    try {
+      const message = await work(
+        source instanceof HTMLFormElement ? Object.fromEntries(new FormData(source)) : undefined,
+      );
+      if (message) say(message);
+    } catch (error) {
+      say(error.message, 'alert');
+    } finally {
+      source.ariaBusy = null;
+      restoreFocus(section, source.ariaLabel);
+    }
+  };
+}
+
+/** Redrawing removes the focused button. Focus moves to its replacement, or else to the heading. */
+function restoreFocus(section, label) {
+  if (document.activeElement !== document.body && document.activeElement.checkVisibility()) return;
+  if (!section?.checkVisibility()) return;
+  const replacement = [...section.querySelectorAll('button')].find(
+    (each) => label && each.ariaLabel === label,
+  );
+  (replacement ?? section.querySelector('h2')).focus({ preventScroll: true });
+}

@@ -1,0 +1,33 @@
+import { Injectable } from '@nestjs/common';
+import { AuthGuard, PassportStrategy } from '@nestjs/passport';
+import { Strategy } from 'passport-http-bearer';
+import type { Account } from './account.entity.js';
+import { Accounts } from './accounts.service.js';
+
+/** `request.user`. Nest Beans takes the caller's name and role from it. */
+export interface SignedIn extends Pick<Account, 'username' | 'role'> {
+  token: string;
+}
+
+/** Checks a bearer token. Unlike a cookie, a browser never adds one to another site's request. */
+@Injectable()
+export class TokenStrategy extends PassportStrategy(Strategy) {
+  constructor(private readonly accounts: Accounts) {
+    super();
+  }
+
+  async validate(token: unknown): Promise<SignedIn | undefined> {
+    if (typeof token !== 'string') return undefined;
+    const account = await this.accounts.findByToken(token);
+    return account && { username: account.username, role: account.role, token };
+  }
+}
+
+/** Finds out who is calling, and lets everybody in: the beans decide what a caller may do. */
+@Injectable()
+export class TokenGuard extends AuthGuard('bearer') {
+  override handleRequest<User>(error: unknown, user: User | false): User | undefined {
+    if (error) throw error as Error;
+    return user || undefined;
+  }
+}

@@ -1,0 +1,40 @@
+import type { MigrationInterface, QueryRunner } from 'typeorm';
+
+/** The first schema, in SQL that SQLite and PostgreSQL both accept. */
+export class CreateUniversity1790000000000 implements MigrationInterface {
+  async up(runner: QueryRunner): Promise<void> {
+    await runner.query(`CREATE TABLE "course" (
+      "code" text NOT NULL PRIMARY KEY,
+      "title" text NOT NULL,
+      "seats" integer NOT NULL,
+      "seatsLeft" integer NOT NULL
+    )`);
+    await runner.query(`CREATE TABLE "student" (
+      "rollNumber" text NOT NULL PRIMARY KEY,
+      "name" text NOT NULL
+    )`);
+    await runner.query(`CREATE TABLE "enrolment" (
+      "courseCode" text NOT NULL REFERENCES "course" ("code"),
+      "studentRollNumber" text NOT NULL REFERENCES "student" ("rollNumber"),
+      PRIMARY KEY ("courseCode", "studentRollNumber")
+    )`);
+    await runner.query('CREATE INDEX "enrolment_student" ON "enrolment" ("studentRollNumber")');
+    await runner.query(`CREATE TABLE "account" (
+      "username" text NOT NULL PRIMARY KEY,
+      "role" text NOT NULL,
+      "passwordHash" text NOT NULL,
+      "demo" boolean NOT NULL
+    )`);
+    await runner.query(`CREATE TABLE "sign_in" (
+      "tokenHash" text NOT NULL PRIMARY KEY,
+      "expiresAt" bigint NOT NULL,
+      "username" text NOT NULL REFERENCES "account" ("username") ON DELETE CASCADE
+    )`);
+  }
+
+  async down(runner: QueryRunner): Promise<void> {
+    for (const table of ['sign_in', 'account', 'enrolment', 'student', 'course']) {
+      await runner.dropTable(table);
+    }
+  }
+}

@@ -1,0 +1,52 @@
+import { applyDecorators, ValidationPipe } from '@nestjs/common';
+import { ApiProperty } from '@nestjs/swagger';
+import { Transform } from 'class-transformer';
+import { IsString, Length, Matches, MaxLength } from 'class-validator';
+
+/** Checks every body and path against its class, and refuses fields that the class lacks. */
+export const validation = new ValidationPipe({
+  transform: true,
+  whitelist: true,
+  forbidNonWhitelisted: true,
+  stopAtFirstError: true,
+});
+
+/** One line of text. PostgreSQL can store neither a NUL nor half a surrogate pair. */
+export function IsLine(example: string): PropertyDecorator {
+  return applyDecorators(
+    ApiProperty({ example, maxLength: 100 }),
+    Transform(({ value }: { value: unknown }) =>
+      typeof value === 'string' ? value.trim() : value,
+    ),
+    IsString(),
+    MaxLength(100),
+    Matches(/^[^\p{Cc}\p{Cs}]*$/u, { message: '$property must not contain control characters' }),
+  );
+}
+
+/** A password, taken exactly as typed. */
+export function IsPassword(minLength: number): PropertyDecorator {
+  return applyDecorators(
+    ApiProperty({ format: 'password', minLength, maxLength: 200 }),
+    IsString(),
+    Length(minLength, 200),
+  );
+}
+
+/** Such as `CS101`. */
+export function IsCourseCode(): PropertyDecorator {
+  return isKey(/^[A-Z0-9]{2,12}$/, 'CS101', '2 to 12 capital letters or digits');
+}
+
+/** Such as `1001`. */
+export function IsRollNumber(): PropertyDecorator {
+  return isKey(/^[0-9]{1,12}$/, '1001', '1 to 12 digits');
+}
+
+function isKey(pattern: RegExp, example: string, expected: string): PropertyDecorator {
+  return applyDecorators(
+    ApiProperty({ example, pattern: pattern.source }),
+    IsString(),
+    Matches(pattern, { message: `$property must be ${expected}` }),
+  );
+}
