@@ -11,6 +11,8 @@ export default {
     '^@nest-beans/([\\w-]+)/(internal)$': '<rootDir>/packages/$1/src/$2.ts',
     '^@nest-beans/([\\w-]+)$': '<rootDir>/packages/$1/src/index.ts',
     '^@test-support$': '<rootDir>/tools/test-support/index.ts',
+    // Fastify's middie requires an ESM-only release, which Jest cannot do before Node 24.
+    '^path-to-regexp$': '<rootDir>/node_modules/path-to-regexp',
     '^(\\.{1,2}/.*)\\.js$': '$1',
   },
   testTimeout: 30_000,

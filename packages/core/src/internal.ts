@@ -1,5 +1,6 @@
 // For the other packages of Nest Beans only. Nothing here is promised to applications.
 export { TRANSACTION_ATTRIBUTES } from './assembly/assembly.js';
+export { methodEntries } from './assembly/assembly-names.js';
 export type { MatchingRule } from './assembly/assembly-rules.js';
 export {
   Call,

@@ -2,12 +2,20 @@ import { didYouMean } from '../configuration/did-you-mean.js';
 import type { Deployment } from '../container/deployment.js';
 import type { Bean } from '../definitions/bean.js';
 import type { BeanMethod } from '../definitions/bean-method.js';
-import type { Assembly, BeanAssembly } from './assembly.js';
+import type { Assembly, BeanAssembly, MethodAssembly } from './assembly.js';
 
 /** The names by which an assembly may address a method. */
 export function namesOf({ name, callback }: BeanMethod): string[] {
   const alias = callback?.chained?.alias;
   return alias ? [alias, name] : [name];
+}
+
+/** The rules for a bean's methods and its home's, by name. */
+export function methodEntries({
+  methods = {},
+  homeMethods = {},
+}: BeanAssembly): [string, MethodAssembly][] {
+  return [...Object.entries(methods), ...Object.entries(homeMethods)];
 }
 
 /** What in an assembly matches no bean or method, or has no module to honour it. */
@@ -35,16 +43,17 @@ function unknownMethods(bean: string, settings: BeanAssembly, named: readonly Be
   const known = named.flatMap(({ methods }) =>
     [...methods.values()].filter(({ callback }) => !callback || callback.chained).flatMap(namesOf),
   );
-  return Object.keys(settings.methods ?? {})
-    .filter((name) => name !== '*' && !known.includes(name))
+  return methodEntries(settings)
+    .filter(([name, { optional }]) => name !== '*' && !optional && !known.includes(name))
     .map(
-      (name) =>
+      ([name]) =>
         `The assembly's ${bean}.${name} is not a method of that bean.${didYouMean(name, known)}`,
     );
 }
 
-function neededModules({ methods = {}, runAs, roleLinks }: BeanAssembly): string[] {
-  const rules = Object.values(methods).flatMap((rule) => [
+function neededModules(settings: BeanAssembly): string[] {
+  const { runAs, roleLinks } = settings;
+  const rules = methodEntries(settings).flatMap(([, rule]) => [
     rule,
     rule.local ?? {},
     rule.remote ?? {},

@@ -1,9 +1,10 @@
 import type { DesignationOverrides } from '@nest-beans/exceptions/internal';
+import { Logger } from '@nestjs/common';
 import type { ClientView } from '../calls/call.js';
 import type { Deployment } from '../container/deployment.js';
 import type { Bean } from '../definitions/bean.js';
 import type { BeanMethod } from '../definitions/bean-method.js';
-import type { Assembly, BeanAssembly, MethodRule } from './assembly.js';
+import type { Assembly, BeanAssembly, MethodAssembly, MethodRule } from './assembly.js';
 import { nameProblems, namesOf } from './assembly-names.js';
 import { shapeProblems } from './assembly-shape.js';
 
@@ -34,15 +35,21 @@ export class AssemblyRules {
 
   /** The rules that match a method for one kind of client, least specific first. */
   forMethod(method: BeanMethod, view: ClientView): MatchingRule[] {
-    const { bean, entry } = method;
-    const names = entry === 'hook' ? [method.name] : ['*', ...namesOf(method)];
-    return names.flatMap((name) =>
-      (bean.owner ? [bean.owner, bean] : [bean]).flatMap((holder) => {
-        const rule = ownEntry(this.forBean(holder).methods, name);
-        const rules = [rule, rule?.[view]].filter((candidate) => candidate !== undefined);
-        return rules.map((matching) => ({ ...matching, wildcard: name === '*' }));
-      }),
-    );
+    const tables = this.tablesFor(method.bean);
+    const under = (name: string): MethodAssembly[] =>
+      tables.flatMap((table) => ownEntry(table, name) ?? []);
+    const inView = (rule: MethodAssembly): MethodRule[] => [rule, rule[view] ?? []].flat();
+
+    const named = namesOf(method).flatMap(under);
+    const alone = named.some((rule) => rule.alone);
+    const wildcards = method.entry === 'hook' ? [] : under('*').flatMap(inView);
+    return [
+      ...wildcards.map((rule) => ({
+        ...(alone ? { transaction: rule.transaction } : rule),
+        wildcard: true,
+      })),
+      ...named.flatMap(inView).map((rule) => ({ ...rule, wildcard: false })),
+    ];
   }
 
   /** Whether the assembly gives a chain to a method that its decorators leave alone. */
@@ -53,7 +60,14 @@ export class AssemblyRules {
 
   /** Reports whatever in the assembly is malformed or matches nothing. */
   check(deployment: Deployment): void {
-    deployment.report([...this.malformed, ...nameProblems(this.source, deployment)]);
+    const { errors = [], warnings = [] } = this.source;
+    deployment.report([...this.malformed, ...errors, ...nameProblems(this.source, deployment)]);
+    for (const warning of warnings) Logger.warn(warning, 'BeansModule');
+  }
+
+  private tablesFor(bean: Bean): BeanAssembly['methods'][] {
+    const { homeMethods, methods } = bean.owner ? this.forBean(bean.owner) : {};
+    return [homeMethods ?? methods, this.forBean(bean).methods];
   }
 }
 

@@ -6,14 +6,18 @@ import {
   type MethodAssembly,
   type MethodRule,
 } from './assembly.js';
+import { methodEntries } from './assembly-names.js';
 
 const ASSEMBLY: OptionRules<Assembly> = {
   beans: is.object,
   roles: is.names,
   applicationExceptions: is.object,
+  errors: is.names,
+  warnings: is.names,
 };
 const BEAN: OptionRules<BeanAssembly> = {
   methods: is.object,
+  homeMethods: is.object,
   env: is.object,
   references: is.object,
   roleLinks: is.object,
@@ -25,7 +29,13 @@ const RULE: OptionRules<MethodRule> = {
   unchecked: is.boolean,
   excluded: is.boolean,
 };
-const METHOD: OptionRules<MethodAssembly> = { ...RULE, local: is.object, remote: is.object };
+const METHOD: OptionRules<MethodAssembly> = {
+  ...RULE,
+  local: is.object,
+  remote: is.object,
+  optional: is.boolean,
+  alone: is.boolean,
+};
 const DESIGNATION = { rollback: is.boolean, inherited: is.boolean };
 
 /** What is malformed in an assembly, which may well have come from a file. */
@@ -41,8 +51,8 @@ export function shapeProblems(assembly: Assembly): string[] {
 }
 
 function beanProblems(place: string, bean: BeanAssembly): string[] {
-  return check(place, bean, BEAN, ({ methods = {} }) =>
-    Object.entries(methods).flatMap(([name, method]) =>
+  return check(place, bean, BEAN, (sound) =>
+    methodEntries(sound).flatMap(([name, method]) =>
       check(`${place}.${name}`, method, METHOD, ({ local = {}, remote = {} }) => [
         ...optionProblems(`${place}.${name} (local)`, local, RULE),
         ...optionProblems(`${place}.${name} (remote)`, remote, RULE),

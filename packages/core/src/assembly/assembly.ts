@@ -28,12 +28,18 @@ export interface Assembly {
   readonly applicationExceptions?: Readonly<
     Record<string, Omit<ApplicationExceptionOptions, 'status'>>
   >;
+  /** Faults in the file that the assembly was read from. They stop the boot. */
+  readonly errors?: readonly string[];
+  /** Where the assembly departs from that file. They are logged at boot. */
+  readonly warnings?: readonly string[];
 }
 
 /** A deployer's settings for one bean and its home. */
 export interface BeanAssembly {
   /** By method name. `*` stands for every method. */
   readonly methods?: Readonly<Record<string, MethodAssembly>>;
+  /** If given, these govern the bean's home in place of `methods`. */
+  readonly homeMethods?: Readonly<Record<string, MethodAssembly>>;
   /** Values for environment entries, by name. */
   readonly env?: Readonly<Record<string, EnvValue>>;
   /** What each reference links to: a bean's name, or a Nest injection token. */
@@ -60,4 +66,8 @@ export interface MethodRule {
 export interface MethodAssembly extends MethodRule {
   readonly local?: MethodRule;
   readonly remote?: MethodRule;
+  /** The bean need not have this method. */
+  readonly optional?: boolean;
+  /** The permissions under `*` do not add to this method's. Their attribute still applies. */
+  readonly alone?: boolean;
 }

@@ -2,6 +2,7 @@ import {
   didYouMean,
   is,
   lineageOf,
+  methodEntries,
   optionProblems,
   placeOf,
   type Bean,
@@ -63,8 +64,9 @@ function roleProblem({ place, role }: RoleUse, declared: ReadonlySet<string>): s
 }
 
 function roleUses(bean: Bean): RoleUse[] {
-  const { methods = {}, roleLinks = {}, runAs } = bean.container.assembly.forBean(bean);
-  const rules = Object.values(methods).flatMap((rule) => [rule, rule?.local, rule?.remote]);
+  const settings = bean.container.assembly.forBean(bean);
+  const { roleLinks = {}, runAs } = settings;
+  const rules = methodEntries(settings).flatMap(([, rule]) => [rule, rule.local, rule.remote]);
   const assembled = [...rules.flatMap((rule) => rule?.roles ?? []), ...Object.values(roleLinks)];
   const decorated = [
     runAsAnnotation.onClass(bean.type),
