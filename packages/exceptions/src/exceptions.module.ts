@@ -1,6 +1,7 @@
-import { Module, type DynamicModule } from '@nestjs/common';
+import { Inject, Module, type DynamicModule } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import {
+  checkOptions,
   ConfigurableModuleClass,
   MODULE_OPTIONS_TOKEN,
   type ExceptionsOptions,
@@ -14,8 +15,13 @@ export class ExceptionsModule extends ConfigurableModuleClass {
     return super.forRoot(options);
   }
 
-  constructor(config: ApplicationConfig, filter: BeansExceptionFilter) {
+  constructor(
+    config: ApplicationConfig,
+    filter: BeansExceptionFilter,
+    @Inject(MODULE_OPTIONS_TOKEN) options: ExceptionsOptions,
+  ) {
     super();
+    checkOptions(options);
     // Nest tries the last filter first. As an APP_FILTER, this catch-all would shadow the
     // application's own.
     config.getGlobalFilters().unshift(filter);

@@ -1,9 +1,22 @@
 import { ConfigurableModuleBuilder } from '@nestjs/common';
+import { DeploymentException } from './classes/index.js';
 
 /** Options of `ExceptionsModule`. */
 export interface ExceptionsOptions {
   /** A problem's `type` is this URL followed by its code. By default `type` is `about:blank`. */
   readonly problemTypeBase?: string;
+}
+
+/** Throws if an option is unknown, or has a value that cannot be used. */
+export function checkOptions({ problemTypeBase, ...unknown }: ExceptionsOptions): void {
+  const problems = Object.keys(unknown).map(
+    (name) => `ExceptionsModule has no option ${name}. Its only option is problemTypeBase.`,
+  );
+  const base: unknown = problemTypeBase;
+  if (base !== undefined && !(typeof base === 'string' && /^\S+$/.test(base))) {
+    problems.push('The problemTypeBase of ExceptionsModule must be a URL, as a string.');
+  }
+  if (problems.length > 0) throw new DeploymentException(problems);
 }
 
 export const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } =

@@ -311,6 +311,23 @@ describeEachDatabase('TypeORM in a transaction, with a pool of one', (db) => {
   });
 });
 
+describeOn(['postgres'], 'a statement that failed behind our back', (db) => {
+  const t = useApplication(db);
+
+  it('is found out by the answer to COMMIT', async () => {
+    const error = await rejection(
+      t.outer.Required(async () => {
+        await t.write('a');
+        const runner = t.dataSource.createQueryRunner();
+        await rejection((await runner.connect()).query('SELECT missing'));
+        await runner.release();
+      }),
+    );
+    expect(error).toBeInstanceOf(TransactionRolledbackLocalException);
+    expect([t.statements.includes('COMMIT'), await t.stored()]).toEqual([true, []]);
+  });
+});
+
 describeOn(['postgres', 'mariadb'], 'a streamed query', (db) => {
   const t = useApplication(db, { source: { poolSize: 1 } });
   const fill = () => t.notes.insert(Array.from({ length: 500 }, (_, n) => ({ id: `n${n}` })));

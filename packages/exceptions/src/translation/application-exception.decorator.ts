@@ -77,12 +77,17 @@ export function refuseSystemClass(decorator: string, type: ExceptionClass): void
   }
 }
 
+/** Whether an error stays a system exception even if a class that it extends is listed or designated. */
+export function isAlwaysSystem(error: object): boolean {
+  return error instanceof EJBException || error instanceof RemoteException;
+}
+
 /** The designation that covers an error: that of the nearest designated class, if it reaches. */
 export function designationOf(
   error: object,
   overrides?: DesignationOverrides,
 ): ApplicationExceptionOptions | undefined {
-  if (error instanceof EJBException || error instanceof RemoteException) return undefined;
+  if (isAlwaysSystem(error)) return undefined;
   for (const [distance, type] of classesOf(error).entries()) {
     const declared = designations.get(type);
     const override = overrides?.get(type.name);

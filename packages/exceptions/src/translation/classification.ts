@@ -2,6 +2,7 @@ import { HttpException } from '@nestjs/common';
 import {
   classesOf,
   designationOf,
+  isAlwaysSystem,
   type DesignationOverrides,
   type ExceptionClass,
 } from './application-exception.decorator.js';
@@ -17,7 +18,7 @@ export function classify(
   throws: readonly ExceptionClass[] = [],
   overrides?: DesignationOverrides,
 ): ExceptionKind {
-  if (typeof error !== 'object' || error === null) return 'system';
+  if (typeof error !== 'object' || error === null || isAlwaysSystem(error)) return 'system';
 
   const designation = designationOf(error, overrides);
   if (designation?.rollback) return 'application-rollback';

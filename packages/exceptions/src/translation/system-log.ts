@@ -26,7 +26,8 @@ export function logSystemException(error: unknown, where: string): string {
   const chain = unwrap(error).filter((link) => typeof link === 'object' && link !== null);
   let id = chain.map((link) => logged.get(link)).find((known) => known !== undefined);
   if (id === undefined) {
-    id = randomUUID();
+    // An id from another service is kept, so that one search finds the entries of both.
+    id = chain.map(correlationIdOf).find((known) => known !== undefined) ?? randomUUID();
     logger.error(`${where} failed [${id}]: ${messageOf(error)}`, traceOf(error));
   }
   for (const link of chain) {
@@ -40,6 +41,11 @@ export function logSystemException(error: unknown, where: string): string {
 export function messageOf(error: unknown): string {
   if (typeof error === 'string') return error;
   return hasText(error, 'message') ? error.message : inspect(error, { depth: 1 });
+}
+
+function correlationIdOf(link: object): string | undefined {
+  const id = link instanceof BeansException ? link.correlationId : undefined;
+  return typeof id === 'string' && /^[\da-f-]{36}$/.test(id) ? id : undefined;
 }
 
 // Stacks only: an error's other fields can hold a statement's parameters.

@@ -30,16 +30,20 @@ export function beanManaged(bean: Bean): Steps {
       result = await next(call);
     } catch (error) {
       const failsAnyway = call.judge(error) === 'system' || call.raised(error);
-      throw call.transaction && !failsAnyway ? leftOpen(call, { cause: error }) : error;
+      if (call.transaction && !failsAnyway) await requireEnded(call, { cause: error });
+      throw error;
     }
-    if (call.transaction) throw leftOpen(call, {});
+    if (call.transaction) await requireEnded(call, {});
     return result;
   };
   return { transaction, demarcation };
 }
 
-function leftOpen(call: Call, options: { cause?: unknown }): IllegalStateException {
-  return new IllegalStateException(
+async function requireEnded(call: Call, options: { cause?: unknown }): Promise<void> {
+  const transaction = call.transaction as Transaction;
+  // A commit that the method did not await cannot be taken back, so its outcome is the call's.
+  if (transaction.commitBegun) return transaction.commit();
+  throw new IllegalStateException(
     `${call.label} ended with its transaction still open, so it was rolled back. Commit or roll ` +
       'back on every path.',
     { ...options, code: 'TRANSACTION_LEFT_OPEN' },

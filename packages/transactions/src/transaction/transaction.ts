@@ -76,6 +76,11 @@ export class Transaction implements CallTransaction, Holder {
     return this.reason?.aborted === true;
   }
 
+  /** Whether {@link commit} has been called. Calling it again gives the same answer. */
+  get commitBegun(): boolean {
+    return this.committing !== undefined;
+  }
+
   /** Its work on one data source. */
   branch(dataSource: DataSource): Branch {
     return this.branchOn(this.host.resourceOf(dataSource));
