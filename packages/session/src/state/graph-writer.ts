@@ -131,6 +131,7 @@ export class GraphWriter {
   /** One with holes or with properties of its own is written by its keys. */
   private array(array: unknown[], place: Place | undefined): Node {
     const { length } = array;
+    if (length > this.maxBytes) this.weigh(length, place);
     const keys = Object.keys(array);
     const isDense = keys.length === length && (length === 0 || keys.at(-1) === String(length - 1));
     return isDense
@@ -147,6 +148,7 @@ export class GraphWriter {
       const property = Object.getOwnPropertyDescriptor(value, key)!;
       if (!('value' in property)) throw unsaveable(here, 'is an accessor');
       if (!property.enumerable) throw unsaveable(here, 'is not enumerable');
+      this.weigh(key.length, here);
       fields.push(key, this.value(property.value, place, key));
     }
     return fields;

@@ -7,7 +7,7 @@ import { newHandle, ownerKey } from '../homes/handles.js';
 import { identityOf } from '../homes/reference.js';
 import { stayedBusy } from '../locking/call-lock.js';
 import { DEFAULTS, FOREVER } from '../session.options.js';
-import type { Conversation } from './conversation.js';
+import { noSuchConversation, type Conversation } from './conversation.js';
 import { save } from './durability.js';
 import { discard } from './ending.js';
 import { enlist, settle } from './enlistment.js';
@@ -83,9 +83,10 @@ async function serve(conversation: Conversation, call: Call, next: Invoke): Prom
   } catch (error) {
     thrown = { error };
   }
-  conversation.carried = call.carried as Transaction | undefined;
+  const carried = call.carried as Transaction | undefined;
   // Gives its timeout a timer, so that a client who never comes back cannot keep it open.
-  if (conversation.carried?.isOpen) conversation.carried.register({});
+  if (carried?.isOpen && carried !== conversation.carried) carried.register({});
+  conversation.carried = carried;
 
   const { enlistment, touched } = conversation;
   const isStored = enlistment?.transaction.outcome === 'committed' && !touched;
@@ -105,7 +106,8 @@ async function waitForTurn(
   call: Call,
   timeoutMs: number,
 ): Promise<void> {
-  const { id, inHousekeeping, lock } = conversation;
+  const { id, kind, ended, inHousekeeping, lock } = conversation;
+  if (ended) throw call.refuse(noSuchConversation(kind.bean.name));
   if (isWithin(call.parent, ({ target }) => identityOf(target)?.id === id)) {
     throw call.refuse(
       new IllegalLoopbackException(

@@ -1,4 +1,4 @@
-import { CreateException } from '@nest-beans/exceptions';
+import { ApplicationException, CreateException } from '@nest-beans/exceptions';
 import { raisedByContainer } from '@nest-beans/exceptions/internal';
 import { NOBODY } from '../homes/handles.js';
 import type { Census } from '../store/conversation-store.js';
@@ -7,6 +7,12 @@ import type { Conversations } from './conversations.js';
 /** A flood of refused calls must not become a flood of counts. */
 const RECOUNT_PAUSE_MS = 1000;
 
+/** A cap on open conversations has been reached. */
+@ApplicationException({ status: 429 })
+export class TooManyConversationsException extends CreateException {
+  protected static override readonly defaultCode: string = 'TOO_MANY_CONVERSATIONS';
+}
+
 /**
  * Enforces the caps on open conversations. It keeps a running count, which it corrects from the
  * store after each sweep and before it refuses anybody.
@@ -14,15 +20,15 @@ const RECOUNT_PAUSE_MS = 1000;
 export class Admission {
   private open: Census = { all: 0, anonymous: 0 };
   private countedAt = -Infinity;
-  private isStale = false;
+  private isCounting = false;
 
   constructor(private readonly conversations: Conversations) {}
 
-  /** Counts a new conversation and calls `register`, or rejects with a `CreateException`. */
+  /** Counts a new conversation and calls `register`, or rejects if a cap has been reached. */
   async admit<T>(bean: string, owner: string, register: () => T): Promise<T> {
     const { options, store } = this.conversations;
     const mayRecount = performance.now() - this.countedAt > RECOUNT_PAUSE_MS;
-    if (this.isStale || (mayRecount && this.reachedCap(owner))) await this.recount();
+    if (mayRecount && this.reachedCap(owner)) await this.recount();
 
     const perCaller = owner === NOBODY ? undefined : options.maxConversationsPerCaller;
     const stored = perCaller && store ? (await store.census(owner)).all : 0;
@@ -30,7 +36,7 @@ export class Admission {
     const cap = isOverOwn ? 'maxConversationsPerCaller' : this.reachedCap(owner);
     if (cap) {
       const message = `No conversation with ${bean} can be opened: too many are open (${cap}). Remove one, or try again later.`;
-      throw raisedByContainer(new CreateException(message, { code: 'TOO_MANY_CONVERSATIONS' }));
+      throw raisedByContainer(new TooManyConversationsException(message));
     }
     add(this.open, owner, 1);
     return register();
@@ -42,19 +48,20 @@ export class Admission {
   }
 
   /** Other nodes, and expiry, change the number too. */
-  expireCount(): void {
-    this.isStale = true;
-  }
-
   async recount(): Promise<void> {
-    this.isStale = false;
+    if (this.isCounting) return;
+    this.isCounting = true;
     this.countedAt = performance.now();
-    // Memory first: one that is stored meanwhile is then counted twice, rather than not at all.
-    const before = { ...this.open };
-    const unstored = this.unstored();
-    const stored = await this.conversations.store?.census();
-    for (const key of ['all', 'anonymous'] as const) {
-      this.open[key] += unstored[key] + (stored?.[key] ?? 0) - before[key];
+    try {
+      const before = { ...this.open };
+      const unstored = this.unstored();
+      const stored = await this.conversations.store?.census();
+      // As a correction, so that those who came and went during the count still count.
+      for (const key of ['all', 'anonymous'] as const) {
+        this.open[key] += unstored[key] + (stored?.[key] ?? 0) - before[key];
+      }
+    } finally {
+      this.isCounting = false;
     }
   }
 

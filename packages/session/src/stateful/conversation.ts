@@ -33,6 +33,9 @@ export class Conversation {
   /** The transaction, if any, of whoever made the call that holds the lock. */
   heldFor: CallTransaction | undefined;
 
+  /** How many are reading its row without the lock. The entry stays for them. */
+  watchers = 0;
+
   /** Unknown until it is created or read. */
   owner: string | undefined;
   expiresAt = Infinity;

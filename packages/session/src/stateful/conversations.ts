@@ -105,9 +105,10 @@ export class Conversations implements Surroundings {
 
   /** An ended conversation stays known until its row is gone, or the row would bring it back. */
   forgetIfEmpty(conversation: Conversation): void {
-    const { id, lock, isResident, inTransaction, ended, stored } = conversation;
+    const { id, lock, isResident, inTransaction, ended, stored, watchers } = conversation;
     if (!isResident) this.passivation.withdraw(conversation);
-    const isNeeded = !lock.isFree || isResident || inTransaction || (ended && stored);
+    const isNeeded =
+      !lock.isFree || watchers > 0 || isResident || inTransaction || (ended && stored);
     if (!isNeeded && this.byId.get(id) === conversation) this.byId.delete(id);
   }
 
@@ -140,7 +141,10 @@ export class Conversations implements Surroundings {
       const isBusy = ({ lock, enlistment }: Conversation): boolean => !lock.isFree || !!enlistment;
       while (this.all().some(isBusy) && Date.now() < deadline) await sleep(20);
       await this.passivation.drain();
-      await this.endEach(({ kind, enlistment }) => !kind.durable && !enlistment);
+      await this.endEach(
+        (one) =>
+          one.isResident && !one.kind.durable && !one.enlistment && !this.passivation.includes(one),
+      );
     });
   }
 
@@ -178,8 +182,8 @@ export class Conversations implements Surroundings {
       await this.ifFree(conversation, () => clear(conversation));
     }
     this.passivation.trim();
-    this.admission.expireCount();
     // The grace lets a call that began just in time on another node finish.
     await this.store?.sweep(Date.now() - graceMs, (id) => this.byId.has(id));
+    await this.admission.recount();
   }
 }

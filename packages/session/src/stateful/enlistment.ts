@@ -7,10 +7,11 @@ import {
   translateDriverError,
   UpdateConflictException,
 } from '@nest-beans/exceptions';
-import { unwrap } from '@nest-beans/exceptions/internal';
+import { logSystemException, unwrap } from '@nest-beans/exceptions/internal';
 import { demarcationOf, type Transaction } from '@nest-beans/transactions/internal';
 import { isSynchronized } from '../definitions/kinds.js';
 import { callbackFailure } from '../definitions/lifecycle.js';
+import { FOREVER } from '../session.options.js';
 import type { Conversation, Enlistment } from './conversation.js';
 import { save } from './durability.js';
 import { discard, dropInstance, end } from './ending.js';
@@ -30,15 +31,23 @@ export function enlist(conversation: Conversation, transaction: Transaction, cal
   const isOwn = call.transaction === transaction && call.demarcation === 'started';
   const needsCheckpoint = !kind.durable && mayBeRepeated(call);
   const checkpoint = needsCheckpoint ? conversation.snapshot() : undefined;
-  if (!isOwn) {
-    // If a call has the lock by then, that call settles the conversation.
-    const afterCompletion = async (): Promise<void> => {
-      if (!kind.conversations.tryHold(conversation)) return;
-      await settle(conversation).finally(() => kind.conversations.passivation.rest(conversation));
-    };
-    transaction.register({ afterCompletion });
-  }
+  if (!isOwn) transaction.register({ afterCompletion: () => settleBetweenCalls(conversation) });
   conversation.enlistment = { transaction, isOwn, checkpoint };
+}
+
+/** The end of a transaction never waits for a call that has the lock: that call may be stuck. */
+async function settleBetweenCalls(conversation: Conversation): Promise<void> {
+  const { conversations, bean } = conversation.kind;
+  const work = async (): Promise<void> => {
+    try {
+      await settle(conversation);
+    } catch (error) {
+      logSystemException(error, `Saving a ${bean.name} after its transaction`);
+    }
+    await conversations.passivation.rest(conversation);
+  };
+  if (conversations.tryHold(conversation)) await work();
+  else if (conversation.enlistment) void conversation.lock.acquire('write', FOREVER).then(work);
 }
 
 /** Calls `afterBegin`, and arranges for the other two callbacks, once in each transaction. */
@@ -157,7 +166,7 @@ async function notify(
 }
 
 /** Whether the method that began a call's transaction has `retries`. */
-export function mayBeRepeated(call: Call): boolean {
+function mayBeRepeated(call: Call): boolean {
   let frame: Call | undefined = call;
   for (; frame && frame.transaction === call.transaction; frame = frame.parent) {
     const { method, demarcation, view } = frame;

@@ -24,6 +24,11 @@ export class Passivation {
 
   constructor(private readonly conversations: Conversations) {}
 
+  /** Whether a conversation is on the list of those that will be stored. */
+  includes(conversation: Conversation): boolean {
+    return this.idle.has(conversation);
+  }
+
   /** Takes a conversation off the list, because it is in use or gone. */
   withdraw(conversation: Conversation): void {
     this.idle.delete(conversation);
@@ -52,7 +57,7 @@ export class Passivation {
 
   /** Starts passivating, if there are too many idle conversations. */
   trim(): void {
-    if (this.running || this.excess <= 0) return;
+    if (this.running || !this.hasWork) return;
     if (this.drains === 0 && performance.now() < this.pausedUntil) return;
     const frame = Call.root(this.conversations.container);
     frame.target = this;
@@ -79,10 +84,17 @@ export class Passivation {
     return this.idle.size - (this.drains > 0 ? 0 : maxInMemory);
   }
 
+  private get hasWork(): boolean {
+    if (this.excess <= 0) return false;
+    for (const { lock } of this.idle) if (lock.isFree) return true;
+    return false;
+  }
+
   private async run(): Promise<void> {
     const store = this.conversations.store!;
     try {
-      for (let batch = await this.freezeBatch(); batch; batch = await this.freezeBatch()) {
+      while (this.hasWork) {
+        const batch = await this.freezeBatch();
         if (batch.length > 0) await this.write(store, batch);
       }
     } catch (error) {
@@ -92,22 +104,19 @@ export class Passivation {
     this.running = undefined;
   }
 
-  /** Those of the oldest that need a row. `undefined` if there was nothing to do. */
-  private async freezeBatch(): Promise<Conversation[] | undefined> {
+  /** Those of the oldest that need a row. */
+  private async freezeBatch(): Promise<Conversation[]> {
     const batch: Conversation[] = [];
     let characters = 0;
-    let found = false;
     for (const conversation of this.idle) {
       const isFull = batch.length >= Math.min(this.excess, BATCH_ROWS);
       if (isFull || characters > BATCH_CHARACTERS) break;
-      if (!conversation.lock.isFree) continue;
-      found = true;
       await this.conversations.ifFree(conversation, () => this.freeze(conversation));
       if (conversation.frozen === undefined) continue;
       batch.push(conversation);
       characters += conversation.frozen.length;
     }
-    return found ? batch : undefined;
+    return batch;
   }
 
   private async freeze(conversation: Conversation): Promise<void> {

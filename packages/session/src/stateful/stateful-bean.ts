@@ -2,11 +2,11 @@ import { ANONYMOUS, Call, type Bean, type ClientView } from '@nest-beans/core/in
 import { demarcationOf } from '@nest-beans/transactions/internal';
 import type { StatefulOptions } from '../definitions/bean.decorators.js';
 import { REMOVE } from '../definitions/kinds.js';
-import { conversationId, isHandle, ownerKey } from '../homes/handles.js';
+import { isHandle, ownerKey } from '../homes/handles.js';
 import { referenceFactory, type ReferenceFactory } from '../homes/reference.js';
 import { DEFAULTS, FOREVER } from '../session.options.js';
 import { BeanState } from '../state/bean-state.js';
-import { noSuchConversation } from './conversation.js';
+import { noSuchConversation, type Conversation } from './conversation.js';
 import type { Conversations } from './conversations.js';
 
 const byBean = new WeakMap<Bean, StatefulBean>();
@@ -72,31 +72,31 @@ export class StatefulBean {
     const { container, name } = this.bean;
     const caller = ownerKey(container.currentCall()?.outgoing ?? ANONYMOUS);
     if (isHandle(handle)) {
-      const owner = await this.ownerOf(conversationId(name, handle));
-      if (owner === caller || (owner && this.shareable)) return this.referenceTo(handle);
+      const conversation = this.conversations.entryFor(this, this.referenceTo(handle), name);
+      const owner = await this.ownerOf(conversation);
+      if (owner === caller || (owner && this.shareable)) return conversation.reference;
     }
     throw noSuchConversation(name);
   }
 
-  private async ownerOf(id: string): Promise<string | undefined> {
-    const { conversations } = this;
-    const known = this.ownerInMemory(id);
-    if (known) return known.owner;
-    const row = await conversations.store?.header(id);
-    if (row && row.expiresAt > Date.now()) return row.owner;
-    // A call may have taken it out of the store meanwhile, or be keeping it from expiry.
-    const taken = conversations.get(id);
-    if (taken?.lock.isFree === false && !taken.ended && (row ?? !this.durable)) return taken.owner;
-    return this.ownerInMemory(id)?.owner;
-  }
-
-  /** The answer, unless only the store has it: another node may have ended a durable conversation. */
-  private ownerInMemory(id: string): { readonly owner: string | undefined } | undefined {
-    const conversation = this.conversations.get(id);
-    if (conversation?.ended) return { owner: undefined };
-    if (!conversation?.isResident || (this.durable && !conversation.enlistment)) return undefined;
-    const hasExpired = conversation.isOverdue && conversation.lock.isFree;
-    return { owner: hasExpired ? undefined : conversation.owner };
+  /** `undefined` if it is not open. Waits for no call, since the current one may be that call. */
+  private async ownerOf(conversation: Conversation): Promise<string | undefined> {
+    const { conversations, durable } = this;
+    const { isResident, enlistment, lock } = conversation;
+    // Another node may have ended a durable one, unless this node has it in a transaction.
+    const mustAsk = !conversation.ended && !(isResident && (!durable || enlistment));
+    conversation.watchers++;
+    try {
+      const row = mustAsk ? await conversations.store?.header(conversation.id) : undefined;
+      if (conversation.ended || (durable && mustAsk && !row)) return undefined;
+      if (row && row.expiresAt > Date.now()) return row.owner;
+      // A call may have taken it out of the store meanwhile, or be keeping it from expiry.
+      const hasExpired = (durable && mustAsk) || conversation.isOverdue;
+      return hasExpired && lock.isFree ? undefined : conversation.owner;
+    } finally {
+      conversation.watchers--;
+      conversations.forgetIfEmpty(conversation);
+    }
   }
 
   private run(name: string, target: unknown, args: unknown[], view?: ClientView): Promise<unknown> {

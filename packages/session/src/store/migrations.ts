@@ -23,7 +23,7 @@ class CreateBeansConversations implements MigrationInterface {
       ],
       indices: [
         { name: `${TABLE}_expiry`, columnNames: ['expires_at'] },
-        { name: `${TABLE}_owner`, columnNames: ['owner'] },
+        { name: `${TABLE}_owner`, columnNames: ['owner', 'expires_at'] }, // counts read no state
       ],
     });
     await runner.createTable(table, true);
