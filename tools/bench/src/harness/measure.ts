@@ -1,0 +1,65 @@
+import type { Client } from 'pg';
+import { ContestantProcess } from './contestant-process.js';
+import { pg, withDatabase } from './database.js';
+import type { Options } from './options.js';
+import type { Contestant, Workload } from './workload.js';
+
+/** A contestant's figure in each counted round. */
+export interface Series {
+  readonly contestant: Contestant;
+  readonly figures: number[];
+}
+
+/** One workload at one scale. */
+export interface Measurement {
+  readonly series: readonly Series[];
+  /** PostgreSQL's version, if it was used. */
+  readonly server?: string;
+}
+
+/** Has the contestants take turns, checks every round, and drops the first as a warm-up. */
+export async function measure(
+  name: string,
+  workload: Workload,
+  scale: number,
+  { rounds, profile }: Options,
+): Promise<Measurement> {
+  async function compete(sql: Client, url: string): Promise<Series[]> {
+    const entrants = workload.contestants.map((contestant) => ({
+      contestant,
+      figures: [] as number[],
+      process: new ContestantProcess(
+        `${name} ${contestant.name}`,
+        profile && contestant.role === 'ours',
+      ),
+    }));
+    try {
+      await workload.reset?.(sql, scale);
+      for (const [index, { process }] of entrants.entries()) {
+        await process.ask({ kind: 'start', workload: name, index, setting: { scale, url } });
+      }
+      for (let round = 0; round <= rounds; round++) {
+        for (let turn = 0; turn < entrants.length; turn++) {
+          // Each round starts with a different contestant, so that none always goes first.
+          const { contestant, figures, process } = entrants[(round + turn) % entrants.length]!;
+          await workload.reset?.(sql, scale);
+          const { outcome, seconds } = await process.ask({ kind: 'round' });
+          await workload.check(outcome, scale, sql).catch((cause: unknown) => {
+            throw new Error(`${contestant.name} did not do the work of ${name}`, { cause });
+          });
+          if (round > 0) figures.push(outcome.figure ?? outcome.count / seconds);
+        }
+      }
+      for (const { process } of entrants) await process.ask({ kind: 'stop' });
+      return entrants;
+    } finally {
+      await Promise.all(entrants.map(({ process }) => process.end()));
+    }
+  }
+
+  if (!workload.reset) return { series: await compete(new pg.Client(), '') };
+  return withDatabase(async (sql, url) => {
+    const { rows } = await sql.query<{ server_version: string }>('SHOW server_version');
+    return { series: await compete(sql, url), server: rows[0]!.server_version };
+  });
+}
