@@ -43,6 +43,7 @@ export const STATELESS: BeanKind = {
   beanManaged: 'within-call',
   // prettier-ignore
   operations: {
+    constructor: [],
     injection: allow('H'),
     onCreate:  allow('H O U G'),
     onRemove:  allow('H O U G'),
@@ -64,6 +65,7 @@ export const SINGLETON: BeanKind = {
   beanManaged: 'within-call',
   // prettier-ignore
   operations: {
+    constructor: [],
     onCreate: allow('O R U X G S T E'),
     onRemove: allow('O R U X G S T E'),
     business: allow('O P I R U X G S T E'),
@@ -88,6 +90,7 @@ export const STATEFUL: BeanKind = {
   beanManaged: 'across-calls',
   // prettier-ignore
   operations: {
+    constructor:      [],
     injection:        allow('H'),
     onCreate:         allow('H O P I R U X E'),
     onRemove:         allow('H O P I R U X E'),

@@ -1,6 +1,7 @@
 import { is, optionProblems } from '@nest-beans/core/internal';
 import { NoSuchObjectLocalException } from '@nest-beans/exceptions';
 import {
+  BadRequestException,
   createParamDecorator,
   Injectable,
   type ExecutionContext,
@@ -20,6 +21,8 @@ export interface ConversationOptions {
   readonly optional?: boolean;
 }
 
+const DEFAULT_HEADER = 'X-Conversation';
+
 interface Wanted {
   readonly home: Type<{ fromHandle(handle: string): Promise<unknown> }>;
   readonly options: ConversationOptions;
@@ -36,6 +39,11 @@ class ConversationPipe implements PipeTransform<() => Presented> {
 
   async transform(presented: () => Presented): Promise<unknown> {
     const { home, options, handle } = presented();
+    if (handle === '' && !options.cookie && !options.optional) {
+      // A cookie that is missing has probably expired, but a header has been forgotten.
+      const header = options.header ?? DEFAULT_HEADER;
+      throw new BadRequestException(`Send the conversation's handle in the header ${header}.`);
+    }
     try {
       return await this.moduleRef.get(home, { strict: false }).fromHandle(handle);
     } catch (error) {
@@ -65,7 +73,7 @@ export function Conversation(
 }
 
 function handleIn(headers: IncomingHttpHeaders, { header, cookie }: ConversationOptions): string {
-  const name = header ?? (cookie ? undefined : 'X-Conversation');
+  const name = header ?? (cookie ? undefined : DEFAULT_HEADER);
   const sent = name && headers[name.toLowerCase()];
   if (sent || !cookie) return String(sent ?? '');
   const pair = headers.cookie

@@ -29,9 +29,9 @@ export function builtInBaseOf(type: Type): string | undefined {
 
 function nativeFields(source: string): string[] {
   return Array.from(source.matchAll(PRIVATE_USE), ([, name]) => name!).filter((name) => {
-    const escaped = name.replaceAll('$', '\\$');
-    const holdsNoState = String.raw`(?<!\.)${escaped}\s*\(|static\s+${escaped}(?![\w$])`;
-    return !new RegExp(holdsNoState).test(source);
+    // Methods, accessors and statics hold no state of an instance.
+    const declaration = String.raw`(?<!\.|static\s+)${name.replaceAll('$', '\\$')}\s*(?:[=;}]|$)`;
+    return new RegExp(declaration, 'm').test(source);
   });
 }
 
