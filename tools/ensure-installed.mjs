@@ -6,6 +6,9 @@ const modifiedAt = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs 
 
 // npm writes its own copy of the lockfile last, so an interrupted install counts as missing.
 if (modifiedAt('node_modules/.package-lock.json') < modifiedAt('package-lock.json')) {
-  const { status } = spawnSync('npm ci --include=dev', { stdio: 'inherit', shell: true });
+  const { status } = spawnSync('npm install --include=dev --no-save', {
+    stdio: 'inherit',
+    shell: true,
+  });
   process.exit(status ?? 1);
 }

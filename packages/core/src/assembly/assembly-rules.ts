@@ -35,7 +35,7 @@ export class AssemblyRules {
 
   /** The rules that match a method for one kind of client, least specific first. */
   forMethod(method: BeanMethod, view: ClientView): MatchingRule[] {
-    const tables = this.tablesFor(method.bean);
+    const tables = this.tablesFor(method);
     const under = (name: string): MethodAssembly[] =>
       tables.flatMap((table) => ownEntry(table, name) ?? []);
     const inView = (rule: MethodAssembly): MethodRule[] => [rule, rule[view] ?? []].flat();
@@ -65,9 +65,13 @@ export class AssemblyRules {
     for (const warning of warnings) Logger.warn(warning, 'BeansModule');
   }
 
-  private tablesFor(bean: Bean): BeanAssembly['methods'][] {
-    const { homeMethods, methods } = bean.owner ? this.forBean(bean.owner) : {};
-    return [homeMethods ?? methods, this.forBean(bean).methods];
+  private tablesFor({ bean, callback }: BeanMethod): BeanAssembly['methods'][] {
+    const ofHome = (settings: BeanAssembly): BeanAssembly['methods'] =>
+      settings.homeMethods ?? settings.methods;
+    if (bean.owner) return [ofHome(this.forBean(bean.owner)), this.forBean(bean).methods];
+    // A conversation's create methods are declared on the bean, but clients call them on its home.
+    const creates = callback?.chained?.alias?.startsWith('create');
+    return [creates ? ofHome(this.forBean(bean)) : this.forBean(bean).methods];
   }
 }
 
