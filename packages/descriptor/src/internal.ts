@@ -1,0 +1,26 @@
+// For the other packages of Nest Beans only. Nothing here is promised to applications.
+export { guardedFields, relationFieldsOf } from './assembly/field-guards.js';
+export type { JavaMethod } from './assembly/java-rules.js';
+export { Links } from './assembly/links.js';
+export { entriesByBean, groupBy, type MethodEntry } from './assembly/method-entries.js';
+export {
+  accessorsOf,
+  isEntity,
+  isMetadataMethod,
+  partOf,
+  queryNames,
+  simpleName,
+  type Part,
+} from './assembly/method-names.js';
+export {
+  covers,
+  describePermission,
+  restricts,
+  strictest,
+  type Permission,
+} from './assembly/permissions.js';
+export { resolveMethods, type ResolvedMethod } from './assembly/resolve-methods.js';
+export { rolesOf } from './assembly/roles.js';
+export { readModel } from './descriptor.js';
+export { Problems } from './problems.js';
+export { loadFile } from './xml/load-file.js';

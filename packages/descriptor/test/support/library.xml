@@ -1,0 +1,92 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!DOCTYPE ejb-jar PUBLIC "-//Sun Microsystems, Inc.//DTD Enterprise JavaBeans 2.0//EN" "http://java.sun.com/dtd/ejb-jar_2_0.dtd">
+<ejb-jar>
+  <display-name>Bibliothèque</display-name>
+  <enterprise-beans>
+    <session>
+      <description>Lends books &amp; takes them back.</description>
+      <ejb-name>library/Desk</ejb-name>
+      <home>org.example.library.DeskHome</home>
+      <remote>org.example.library.Desk</remote>
+      <ejb-class>org.example.library.DeskBean</ejb-class>
+      <session-type>Stateless</session-type>
+      <transaction-type>Container</transaction-type>
+      <env-entry>
+        <env-entry-name>fine</env-entry-name>
+        <env-entry-type>java.lang.Double</env-entry-type>
+        <env-entry-value>0.25</env-entry-value>
+      </env-entry>
+      <env-entry>
+        <env-entry-name>notice</env-entry-name>
+        <env-entry-type>java.lang.String</env-entry-type>
+        <env-entry-value>Pénalité en €</env-entry-value>
+      </env-entry>
+      <ejb-local-ref>
+        <ejb-ref-name>ejb/Book</ejb-ref-name>
+        <ejb-ref-type>Entity</ejb-ref-type>
+        <local-home>org.example.library.BookHome</local-home>
+        <local>org.example.library.Book</local>
+        <ejb-link>Book</ejb-link>
+      </ejb-local-ref>
+      <security-role-ref>
+        <role-name>staff</role-name>
+        <role-link>bibliothécaire</role-link>
+      </security-role-ref>
+      <security-identity>
+        <run-as><role-name>bibliothécaire</role-name></run-as>
+      </security-identity>
+    </session>
+    <entity>
+      <ejb-name>Book</ejb-name>
+      <local-home>org.example.library.BookHome</local-home>
+      <local>org.example.library.Book</local>
+      <ejb-class>org.example.library.BookBean</ejb-class>
+      <persistence-type>Container</persistence-type>
+      <prim-key-class>java.lang.String</prim-key-class>
+      <reentrant>False</reentrant>
+      <abstract-schema-name>Book</abstract-schema-name>
+      <cmp-field><field-name>isbn</field-name></cmp-field>
+      <cmp-field><field-name>pages</field-name></cmp-field>
+      <primkey-field>isbn</primkey-field>
+      <query>
+        <query-method>
+          <method-name>findShort</method-name>
+          <method-params><method-param>int</method-param></method-params>
+        </query-method>
+        <ejb-ql>SELECT OBJECT(b) FROM Book b
+          WHERE b.pages &lt; ?1</ejb-ql>
+      </query>
+    </entity>
+  </enterprise-beans>
+  <relationships>
+    <ejb-relation>
+      <ejb-relationship-role>
+        <multiplicity>One</multiplicity>
+        <relationship-role-source><ejb-name>Book</ejb-name></relationship-role-source>
+        <cmr-field>
+          <cmr-field-name>volumes</cmr-field-name>
+          <cmr-field-type>java.util.Set</cmr-field-type>
+        </cmr-field>
+      </ejb-relationship-role>
+      <ejb-relationship-role>
+        <multiplicity>Many</multiplicity>
+        <cascade-delete/>
+        <relationship-role-source><ejb-name>Book</ejb-name></relationship-role-source>
+      </ejb-relationship-role>
+    </ejb-relation>
+  </relationships>
+  <assembly-descriptor>
+    <security-role><role-name>bibliothécaire</role-name></security-role>
+    <method-permission>
+      <role-name>bibliothécaire</role-name>
+      <method><ejb-name>library/Desk</ejb-name><method-name>*</method-name></method>
+    </method-permission>
+    <container-transaction>
+      <method><ejb-name>library/Desk</ejb-name><method-name>lend</method-name></method>
+      <trans-attribute>RequiresNew</trans-attribute>
+    </container-transaction>
+    <exclude-list>
+      <method><ejb-name>library/Desk</ejb-name><method-name>burn</method-name></method>
+    </exclude-list>
+  </assembly-descriptor>
+</ejb-jar>
