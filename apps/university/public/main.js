@@ -34,7 +34,11 @@ async function signIn(body) {
 }
 
 async function showFortune() {
-  $('fortune').textContent = (await api('GET', 'fortune')).fortune;
+  const shown = $('fortune').textContent;
+  // Chance can repeat a saying, which would look like a dead button.
+  for (let tries = 0; tries < 3 && $('fortune').textContent === shown; tries++) {
+    $('fortune').textContent = (await api('GET', 'fortune')).fortune;
+  }
 }
 
 $('sign-in').onsubmit = action(signIn);

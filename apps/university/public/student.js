@@ -25,7 +25,8 @@ async function openCart() {
 
 /** Makes a change, then shows what the server holds, whether it agreed or not. */
 async function change(request, message) {
-  await request.finally(() => currentUser() && showStudent());
+  // A failed redraw must not hide the outcome of the change.
+  await request.finally(() => currentUser() && showStudent().catch(console.error));
   return message;
 }
 

@@ -42,12 +42,16 @@ export function seatFacts({ seats, seatsLeft }) {
 
 let messageTimer;
 
-/** Shows a message, and has screen readers say it. An alert stays until the next action. */
+/** Shows a message, and has screen readers say it. An alert stays until the user moves on. */
 export function say(text, kind = 'status') {
   clearTimeout(messageTimer);
   for (const region of $('messages').children) region.replaceChildren();
   if (text) $(kind).append(element('p', {}, text));
-  if (kind === 'status') messageTimer = setTimeout(() => $('status').replaceChildren(), 5000);
+  if (kind === 'status') messageTimer = setTimeout(() => $('status').replaceChildren(), 8000);
+}
+
+for (const type of ['pointerdown', 'keydown']) {
+  addEventListener(type, () => $('alert').replaceChildren());
 }
 
 /** Asks before something that cannot be undone. */
@@ -62,26 +66,24 @@ export function confirmed(question, detail, answer) {
   });
 }
 
-/** An event handler that runs work once at a time, and shows what it returns or throws. */
+let lastAction = Promise.resolve();
+
+/** An event handler that runs work after all earlier actions, and shows what it returns or throws. */
 export function action(work) {
-  return async (event) => {
+  return (event) => {
     event.preventDefault();
     const source = event.currentTarget;
     if (source.ariaBusy) return;
     const section = source.closest('section');
+    const fields = event.type === 'submit' && Object.fromEntries(new FormData(source));
     source.ariaBusy = 'true';
-    say('');
-    try {
-      const message = await work(
-        source instanceof HTMLFormElement ? Object.fromEntries(new FormData(source)) : undefined,
-      );
-      if (message) say(message);
-    } catch (error) {
-      say(error.message, 'alert');
-    } finally {
-      source.ariaBusy = null;
-      restoreFocus(section, source.ariaLabel);
-    }
+    lastAction = lastAction
+      .then(() => work(fields))
+      .then(say, (error) => say(error.message, 'alert'))
+      .then(() => {
+        source.ariaBusy = null;
+        restoreFocus(section, source.ariaLabel);
+      });
   };
 }
 

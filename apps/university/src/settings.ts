@@ -21,11 +21,16 @@ function text(name: string): string | undefined {
 function matching(name: string, pattern: RegExp, expected: string): string | undefined {
   const value = text(name);
   if (value === undefined || pattern.test(value)) return value;
-  throw new Error(`${name} must be ${expected}.`);
+  return refuse(name, expected);
 }
 
 function integer(name: string, fallback: number, min: number, max: number): number {
   const value = Number(text(name) ?? fallback);
   if (Number.isInteger(value) && value >= min && value <= max) return value;
-  throw new Error(`${name} must be a whole number from ${min} to ${max}.`);
+  return refuse(name, `a whole number from ${min} to ${max}`);
+}
+
+function refuse(name: string, expected: string): never {
+  console.error(`${name} must be ${expected}.`);
+  process.exit(1);
 }

@@ -281,9 +281,10 @@ describeOn(['sqlite', 'postgres'], 'the API', (db) => {
       expect((await cart.ok('GET', 'cart')).codes).toEqual(['CS101']);
     });
 
-    it('refuses a call to a cart without its handle', async () => {
+    it('asks for the handle when a cart is called without one', async () => {
       const answer = await (await newStudent(visitor)).send('GET', 'cart');
-      expect(answer.status).toBe(404);
+      expect(answer.status).toBe(400);
+      expect(JSON.stringify(answer.body)).toContain('X-Cart');
     });
   });
 

@@ -22,7 +22,12 @@ function suite(db) {
 
   beforeAll(async () => {
     server = await start();
-    const args = ['--disable-gpu', '--disable-quic', '--disable-sync'];
+    const args = [
+      '--disable-gpu',
+      '--disable-quic',
+      '--disable-sync',
+      '--disable-background-networking',
+    ];
     browser = await chromium.launch({ executablePath, args });
   });
   afterAll(() => browser?.close());
@@ -75,11 +80,12 @@ function suite(db) {
     await click(page, 'Sign in');
     await page.getByText('Ada Lovelace · 1001').waitFor();
 
-    const [response] = await Promise.all([
-      page.waitForResponse('**/api/fortune'),
-      click(page, 'Another'),
-    ]);
-    await page.getByText((await response.json()).fortune).waitFor();
+    const fortune = page.locator('#fortune', { hasText: /\w/ });
+    const first = await fortune.textContent();
+    await eventually(async () => {
+      await click(page, 'Another');
+      expect(await fortune.textContent()).not.toBe(first);
+    }, 60_000);
 
     await field(page, 'Name on the roster').fill('');
     await click(page, 'Open a cart');
@@ -200,6 +206,20 @@ function suite(db) {
       expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
       await screenshot(page, `phone-after-${name.toLowerCase().replace(' ', '-')}`);
     }
+  });
+
+  it('opens one cart for two quick additions', async () => {
+    const page = await open();
+    await click(page, 'Student 1002');
+    await page.getByRole('button', { name: 'Open a cart' }).waitFor();
+    await page
+      .getByRole('button', { name: /^Add CS/ })
+      .evaluateAll((all) => all.forEach((each) => each.click()));
+    await sees(page, 'status', 'CS240 is in your cart.');
+    expect(await titlesIn(page, 'Your cart')).toEqual([
+      'Structure of Programs',
+      'Database Systems',
+    ]);
   });
 
   it('offers a new cart when the old one is gone, and a sign-in when that has ended', async () => {

@@ -23,10 +23,10 @@ const STUDENTS = [
 const COURSES = [
   { code: 'ART110', title: 'Letterpress Workshop', seats: 1 },
   { code: 'CS101', title: 'Structure of Programs', seats: 40 },
-  { code: 'CS240', title: 'Databases and Transactions', seats: 24 },
+  { code: 'CS240', title: 'Database Systems', seats: 24 },
   { code: 'HIS150', title: 'A History of Coffee', seats: 12 },
   { code: 'MAT201', title: 'Linear Algebra', seats: 30 },
-  { code: 'PHY130', title: 'Observing the Night Sky', seats: 3 },
+  { code: 'PHY130', title: 'Observing the Stars', seats: 3 },
 ];
 
 /** Gives a new database its first accounts. A plain provider, with one transactional method. */
