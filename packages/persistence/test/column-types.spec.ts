@@ -206,6 +206,21 @@ describeEachDatabase('column types', (db) => {
     ).toEqual([1]);
   });
 
+  it('settle when a salted value does not survive its round trip unchanged', async () => {
+    await home().create(whole(1));
+    const statements = await app.statementsOf(() =>
+      change(({ secret }) => (secret.since = day(1))),
+    );
+    expect(verbs(statements)).toEqual(['SELECT', 'UPDATE']);
+  });
+
+  it.each([{ flag: 'true' }, { flag: 1 }, { double: 'much' }, { big: '1.5' }, { text: {} }])(
+    'refuse %j rather than store something else',
+    async (values) => {
+      await expect(home().create({ id: 1, ...values })).rejects.toThrow('cannot store');
+    },
+  );
+
   it('refuse an invalid date', async () => {
     await expect(home().create({ id: 1, moment: new Date('never') })).rejects.toThrow(
       'Sample.moment cannot store',

@@ -78,6 +78,15 @@ describeEachDatabase('homes', (db) => {
       ).toEqual(['S1', 'S2']);
     });
 
+    it('says what may be taken', async () => {
+      await seed(1);
+      await students.create({ rollNumber: 'S1', email: 'a@x' });
+      await expect(seed(1)).rejects.toThrow("Another Course with the key 'C0' exists already.");
+      await expect(students.create({ rollNumber: 'S2', email: 'a@x' })).rejects.toThrow(
+        "Another Student with the key 'S2' or the same email exists",
+      );
+    });
+
     it('creates none of a list that has a duplicate', async () => {
       await courses.create({ code: 'C15', seatsLeft: 7 });
       await app.tx(() => expect(seed(...Array(20).fill(1))).rejects.toThrow(DuplicateKeyException));
@@ -121,6 +130,7 @@ describeEachDatabase('homes', (db) => {
       [JSON.parse('{"code":"A","__proto__":{}}'), 'no persistent field named __proto__'],
       [{ seatsLeft: 1 }, 'Course.code is part of the key, but has no value'],
       [{ code: 'A', seatsLeft: 1.5 }, 'Course.seatsLeft cannot store 1.5'],
+      [{ code: 'A', seatsLeft: 'many' }, 'cannot store a string'],
       [{ code: 'A', seatsLeft: NaN }, 'cannot store NaN'],
       [{ code: 'A', seatsLeft: 1, title: ['x', 'y'] }, 'cannot store an Array'],
       [{ code: 'A', seatsLeft: 1, teacher: { id: 1 } }, 'takes a Teacher from its home'],

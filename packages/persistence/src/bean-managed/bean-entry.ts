@@ -36,6 +36,10 @@ export class BeanEntry extends Entry {
     return this.needsStore(new Set()) ? this.synchronizing('onStore') : undefined;
   }
 
+  hasChanges(): boolean {
+    return this.assigned;
+  }
+
   detach(): void {
     this.seen.clear();
   }

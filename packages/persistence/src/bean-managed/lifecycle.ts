@@ -7,7 +7,7 @@ import {
 import type { Fields } from '../mapping/column.js';
 import type { EntityType, Identity } from '../mapping/entity-type.js';
 import { copyValue } from '../mapping/values.js';
-import { duplicate } from '../unit-of-work/inserts.js';
+import { duplicate } from '../unit-of-work/refusals.js';
 import { askToRemove } from '../unit-of-work/removal.js';
 import type { UnitOfWork } from '../unit-of-work/unit-of-work.js';
 import { BeanEntry } from './bean-entry.js';
@@ -28,7 +28,8 @@ export async function createBean(
     if (value !== undefined) entry.entity[name] = copyValue(value, type.embeddable);
   }
   const hasKey = type.keyNames.every((name) => entry.fields[name] != null);
-  if (hasKey && entries.has(type.identify(entry.fields)!.id)) throw duplicate(type);
+  if (hasKey && entries.has(type.identify(entry.fields)!.id))
+    throw duplicate(type, { key: entry.primaryKey });
 
   let returned: unknown;
   try {
@@ -36,7 +37,7 @@ export async function createBean(
   } catch (thrown) {
     const error = translateDriverError(thrown);
     const byDatabase = error instanceof DuplicateKeyException && error.cause !== undefined;
-    throw byDatabase ? duplicate(type, error.cause) : thrown;
+    throw byDatabase ? duplicate(type, {}, error.cause) : thrown;
   }
   try {
     identify(entry, type.identify(returned ?? keyFieldsOf(entry))!);

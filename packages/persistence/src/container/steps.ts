@@ -8,12 +8,12 @@ import {
   RemoveException,
 } from '@nest-beans/exceptions';
 import { QueryError } from '@nest-beans/ql';
-import { noSuchEntity } from '../homes/home-binding.js';
 import { Reference } from '../homes/reference.js';
 import { identityOf } from '../mapping/entity-type.js';
 import { wasThrownByBean } from '../unit-of-work/callbacks.js';
 import { findEntity } from '../unit-of-work/entities.js';
 import { Entry } from '../unit-of-work/entry.js';
+import { noSuchEntity } from '../unit-of-work/refusals.js';
 import type { UnitOfWork } from '../unit-of-work/unit-of-work.js';
 
 const ANSWERS = [
@@ -53,7 +53,7 @@ export function instanceStep(unitOf: (call: Call) => UnitOfWork, reentrant: bool
     const entry = isDirect
       ? identity
       : await findEntity(unit, identity, Reference.locks(call.target));
-    if (!entry) throw call.refuse(noSuchEntity(identity));
+    if (!entry) throw call.refuse(noSuchEntity(identity.type, identity.primaryKey));
     if (!reentrant && !isDirect && isRunning(entry, call)) throw call.refuse(reentered(call));
 
     call.instance = entry.entity;

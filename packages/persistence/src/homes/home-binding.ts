@@ -1,17 +1,12 @@
 import type { Bean } from '@nest-beans/core/internal';
-import {
-  IllegalArgumentException,
-  NoSuchObjectLocalException,
-  ObjectNotFoundException,
-} from '@nest-beans/exceptions';
-import { raisedByContainer } from '@nest-beans/exceptions/internal';
-import { inspect } from 'node:util';
+import { IllegalArgumentException } from '@nest-beans/exceptions';
 import type { Fields } from '../mapping/column.js';
 import { identityOf, type EntityType, type Identity } from '../mapping/entity-type.js';
 import { describeValue } from '../mapping/values.js';
 import type { QueryEngine } from '../queries/query-engine.js';
 import { createEntities, findEntity, removeEntity } from '../unit-of-work/entities.js';
 import { Entry } from '../unit-of-work/entry.js';
+import { noSuchEntity, notFound } from '../unit-of-work/refusals.js';
 import type { UnitOfWork } from '../unit-of-work/unit-of-work.js';
 import type { FindOptions, QueryOptions } from './home.types.js';
 import { FIND_OPTIONS, QUERY_OPTIONS, requireOptions } from './options.js';
@@ -49,7 +44,7 @@ export class HomeBinding {
   async find(key: unknown, options?: FindOptions): Promise<Fields> {
     const identity = this.identify(key);
     const entry = identity && (await findEntity(this.currentUnit(), identity, this.locks(options)));
-    if (!entry) throw this.notFound(identity ? identity.primaryKey : key);
+    if (!entry) throw notFound(this.type, identity ? identity.primaryKey : key);
     return entry.entity;
   }
 
@@ -59,7 +54,9 @@ export class HomeBinding {
     const own = identity instanceof Entry && identity.unit === unit;
     const entry = own ? identity : identity && (await findEntity(unit, identity, false));
     if (entry && entry.status !== 'removed') return removeEntity(entry);
-    throw identityOf(entityOrKey) ? noSuchEntity(identity!) : this.notFound(entityOrKey);
+    throw identityOf(entityOrKey)
+      ? noSuchEntity(this.type, identity!.primaryKey)
+      : notFound(this.type, entityOrKey);
   }
 
   query(query: string | (QueryOptions & { ql: string }), args: unknown[]): Promise<unknown[]> {
@@ -77,7 +74,7 @@ export class HomeBinding {
 
   reference(key: unknown, options?: FindOptions): object {
     const identity = this.identify(key);
-    if (!identity) throw noSuchEntity({ type: this.type, primaryKey: key });
+    if (!identity) throw noSuchEntity(this.type, key);
     return new this.Reference(identity, this.locks(options));
   }
 
@@ -94,26 +91,9 @@ export class HomeBinding {
     );
   }
 
-  notFound(key: unknown): ObjectNotFoundException {
-    return raisedByContainer(new ObjectNotFoundException(noneWith(this.type, key)));
-  }
-
   private locks(options: FindOptions | undefined): boolean {
     if (options === undefined) return false;
     const isUsual = options?.lock === 'write' && Object.keys(options).length === 1;
     return isUsual || requireOptions(this.bean.name, options, FIND_OPTIONS).lock === 'write';
   }
-}
-
-/** The answer to a call on an entity that is gone. */
-export function noSuchEntity({
-  type,
-  primaryKey,
-}: Pick<Identity, 'type' | 'primaryKey'>): NoSuchObjectLocalException {
-  return new NoSuchObjectLocalException(noneWith(type, primaryKey), { code: 'ENTITY_REMOVED' });
-}
-
-function noneWith({ name }: EntityType, key: unknown): string {
-  const shown = inspect(key, { depth: 1, maxStringLength: 100, breakLength: Infinity });
-  return `There is no ${name} with the key ${shown}.`;
 }

@@ -1,6 +1,8 @@
 import type { Observable } from 'rxjs';
 import type { Many, One, Related } from '../relations/relation.js';
 
+declare const refersTo: unique symbol;
+
 type AnyMethod = (...args: never[]) => unknown;
 type Callback =
   `on${'Create' | 'PostCreate' | 'Activate' | 'Passivate' | 'Load' | 'Store' | 'Remove' | 'Timeout'}`;
@@ -25,6 +27,8 @@ export type EntityReference<T> = {
     ? (...args: Args) => Result extends Observable<unknown> ? Result : Promise<Awaited<Result>>
     : never;
 } & {
+  /** Only tells the compiler which entity this refers to. */
+  readonly [refersTo]?: T;
   getPrimaryKey(): EntityKey;
   /** Whether an entity or a reference stands for the same entity. */
   isIdentical(other: unknown): boolean;

@@ -9,6 +9,18 @@ import { fieldTypeOf, type ColumnMetadata } from './field-types.js';
 /** An entity's own object, or a row as the driver returns it. */
 export type Fields = Record<PropertyKey, unknown>;
 
+const WHOLE = /^[+-]?\d+$/;
+const NUMERIC = /^([+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|Infinity)|NaN)$/i;
+
+/** The strings that a column can take. SQLite would store any other as it is. */
+export const TEXT_FORMS: Partial<Record<FieldType, RegExp>> = {
+  integer: WHOLE,
+  bigint: WHOLE,
+  float: NUMERIC,
+  decimal: NUMERIC,
+  timestamp: /^(?!.*NaN)/,
+};
+
 /** One column of a table: its SQL, and the conversions between property and stored value. */
 export class Column implements FieldModel {
   readonly name: string;
@@ -67,7 +79,12 @@ export class Column implements FieldModel {
 
   /** The expression that reads the column. */
   read(prefix: string): string {
-    return this.forms.read?.(prefix + this.sql) ?? prefix + this.sql;
+    return this.readFrom(prefix + this.sql);
+  }
+
+  /** The same for an expression that has the column's type. */
+  readFrom(expression: string): string {
+    return this.forms.read?.(expression) ?? expression;
   }
 
   /** The expression that reads the witness, if `hasWitness`. */
@@ -96,9 +113,11 @@ export class Column implements FieldModel {
   /** The parameter for a property's value; `undefined` if it has none. */
   encode(value: unknown): unknown {
     const stored = this.convert(value);
-    if (stored == null || this.accepts(stored)) return stored;
+    // TypeORM would store anything but `true` as false.
+    const given = this.type === 'boolean' && !this.transformed ? value : stored;
+    if (stored == null || this.accepts(given)) return stored;
     throw new IllegalArgumentException(
-      `${this.label} cannot store ${describeValue(stored)} in a column of type ` +
+      `${this.label} cannot store ${describeValue(given)} in a column of type ` +
         `${this.databaseType}. Give it a value of that type, or give the column a transformer.`,
       { code: 'INVALID_FIELD_VALUE' },
     );
@@ -133,6 +152,7 @@ export class Column implements FieldModel {
 
   /** Drivers turn what they do not expect into NULL, `[object Object]` or a list of SQL values. */
   private accepts(stored: unknown): boolean {
+    if (this.type === 'boolean' && !this.transformed) return typeof stored === 'boolean';
     switch (typeof stored) {
       case 'number':
         if (this.type === 'integer' || this.type === 'bigint') return Number.isInteger(stored);
@@ -142,7 +162,7 @@ export class Column implements FieldModel {
         if (isDate(stored)) return !Number.isNaN(stored.getTime());
         return this.type === 'opaque' && this.dialect.name === 'postgres';
       case 'string':
-        return this.type !== 'timestamp' || !stored.includes('NaN');
+        return TEXT_FORMS[this.type]?.test(stored) ?? true;
       default:
         return typeof stored === 'boolean' || typeof stored === 'bigint';
     }

@@ -1,13 +1,12 @@
 import { IllegalArgumentException } from '@nest-beans/exceptions';
 import type { Key } from '../sql/statement.js';
-import type { Column, Fields } from './column.js';
+import { TEXT_FORMS, type Column, type Fields } from './column.js';
 import { describeValue, fingerprint } from './values.js';
 
 /** A key as one primitive, by which the identity map knows an entity. */
 export type Id = string | number;
 
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
-const WHOLE = /^[+-]?\d+$/;
 
 /** The id for the stored values of some columns, or `undefined` if one of them is missing. */
 export function idOf(columns: readonly Column[], key: Key): Id | undefined {
@@ -18,19 +17,20 @@ export function idOf(columns: readonly Column[], key: Key): Id | undefined {
 
 /** The id of a row that the driver returned. */
 export function idOfRecord(columns: readonly Column[], record: Fields): Id | undefined {
-  if (columns.length > 1) return idOf(columns, keyOfRecord(columns, record));
-  const column = columns[0]!;
-  return idPart(column, column.reencode(record[column.column]));
+  return idOf(columns, keyOfRecord(columns, record));
 }
 
 /** The key of a row that the driver returned. */
 export function keyOfRecord(columns: readonly Column[], record: Fields): Key {
+  const first = columns[0]!;
+  if (columns.length === 1) return [first.reencode(record[first.column])];
   return columns.map((column) => column.reencode(record[column.column]));
 }
 
 /** Spellings that the database takes for one value give one id: `7` and `'7'`, `1.5` and `'1.50'`. */
 function idPart({ type, databaseType, dialect }: Column, stored: unknown): Id | undefined {
   if (stored == null) return undefined;
+  if (type === 'integer' && typeof stored === 'number') return stored;
   const value = fingerprint(stored) as Id;
   switch (type) {
     case 'integer':
@@ -53,6 +53,7 @@ export function compareIds(a: Id, b: Id): number {
 
 /** The values of a key's fields, from the value itself or from an object that has them. */
 export function keyFields(entity: string, names: readonly string[], given: unknown): unknown[] {
+  if (names.length === 1 && typeof given !== 'object' && given !== undefined) return [given];
   const at = (name: string): unknown =>
     name.split('.').reduce<unknown>((value, part) => (value as Fields | null)?.[part], given);
   const byName = names.length > 1 || (typeof given === 'object' && at(names[0]!) !== undefined);
@@ -74,11 +75,14 @@ export function keyParameter(column: Column, value: unknown): unknown {
   const { type, databaseType, dialect, enumValues } = column;
   const whole = type === 'integer' || type === 'bigint';
   if (whole && typeof value === 'number' && !Number.isInteger(value)) return undefined;
+  const converted = column.convert(value);
+  if (typeof converted === 'string' && TEXT_FORMS[type]?.test(converted) === false)
+    return undefined;
   const stored = column.encode(value);
   if (whole && typeof stored === 'number' && Math.abs(stored) < 2 ** 15) return stored;
   const text = typeof stored === 'object' ? '' : `${stored as Id}`;
   if (whole) {
-    if (!WHOLE.test(text)) return undefined;
+    if (!TEXT_FORMS[type]!.test(text)) return undefined;
     const narrow = dialect.name === 'postgres' && type === 'integer';
     const bits = narrow ? (databaseType === 'smallint' ? 16 : 32) : 64;
     const fits = dialect.name === 'mariadb' || BigInt.asIntN(bits, BigInt(text)) === BigInt(text);

@@ -2,8 +2,9 @@ import { isDate, isUint8Array } from 'node:util/types';
 
 /** A primitive that stands for a stored value, and stays as it is when that value changes. */
 export function fingerprint(stored: unknown): unknown {
+  if (Number.isNaN(stored)) return 'NaN';
   if (typeof stored !== 'object' || stored === null) return stored ?? null;
-  if (isDate(stored)) return stored.getTime();
+  if (isDate(stored)) return fingerprint(stored.getTime());
   if (isUint8Array(stored)) return Buffer.from(stored).toString('hex');
   return JSON.stringify(stored, (_, part: unknown) =>
     typeof part === 'bigint' ? `${part}` : part,

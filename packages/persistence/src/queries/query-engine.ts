@@ -34,6 +34,7 @@ export class QueryEngine {
       dialect: types[0]!.table.dialect.name,
       cacheSize,
       selectEntity: (entity, alias) => typeOf(entity).table.selectList(`${alias}.`),
+      selectField: (field, expression) => (field as Column).readFrom(expression),
       toColumn: (value, field) => storedFormOf(value, field as Column),
       toKey: (value, entity) => keyOfArgument(value, typeOf(entity)),
     });

@@ -29,7 +29,7 @@ export function writeChecked<Row extends CheckedRow>(
   const written = table.columns.filter((c) => all.some((row) => row.values[c.index] !== undefined));
   const checked = table.columns.filter((c) => all.some((r) => r.expected[c.index] !== undefined));
   const asArrays = travelsAsArrays(table.dialect, [...table.key, ...written], all.length);
-  const valuesPerRow = (written.length + 2) * (table.key.length + 1) + checked.length;
+  const valuesPerRow = (written.length + 3) * (table.key.length + 1) + checked.length;
   const most = asArrays ? 10_000 : Math.min(MAX_CASES, Math.floor(MAX_VALUES / valuesPerRow));
 
   return chunksBySize(all, most, (row) => row.values).map((rows) => {
@@ -46,7 +46,7 @@ export function writeChecked<Row extends CheckedRow>(
     if (updateDate && action !== 'amend' && !written.includes(updateDate)) {
       assignments.push(`${updateDate.sql} = ${dialect.now}`);
     }
-    const where = form.condition() + table.andVisible() + lockInKeyOrder(batch);
+    const where = form.condition() + table.andVisible();
     const sql =
       action === 'delete'
         ? `DELETE FROM ${table.sql}${form.source('USING')} WHERE ${where}`
@@ -77,14 +77,16 @@ interface Batch {
 
 /**
  * PostgreSQL updates rows in whatever order its plan finds them, so two batches could deadlock.
- * This condition is always true, and is evaluated once, before any row is touched. MariaDB needs
- * none, because it walks the primary key.
+ * MariaDB needs no help, because it walks the primary key.
  */
-function lockInKeyOrder({ table, parameters, rows }: Batch): string {
-  if (table.dialect.name !== 'postgres') return '';
-  const keys = rows.filter((row) => !row.locked).map((row) => row.key);
-  if (keys.length < 2) return '';
+function mustLockFirst({ table, rows }: Batch): boolean {
+  return table.dialect.name === 'postgres' && rows.filter((row) => !row.locked).length > 1;
+}
+
+/** Selects the batch's keys, and locks their rows in that order. */
+function lockingQuery({ table, parameters, rows }: Batch): string {
   const names = table.key.map((column) => column.sql).join(', ');
+  const keys = rows.map((row) => row.key);
   const arrays = (): string[] =>
     table.key.map((column, i) => {
       const values = keys.map((key) => key[i]);
@@ -94,11 +96,16 @@ function lockInKeyOrder({ table, parameters, rows }: Batch): string {
     table.key.length > 1 && travelsAsArrays(table.dialect, table.key, keys.length)
       ? `(${names}) IN (SELECT * FROM unnest(${arrays().join(', ')}))`
       : parameters.keyIn(table.key, keys);
-  const locks = `SELECT FROM ${table.sql} WHERE ${where} ORDER BY ${names} FOR NO KEY UPDATE`;
-  return ` AND (SELECT count(*) FROM (${locks}) AS locks) >= 0`;
+  return `SELECT ${names} FROM ${table.sql} WHERE ${where} ORDER BY ${names} FOR NO KEY UPDATE`;
 }
 
-/** Spells every row out: `SET a = CASE WHEN id = ? THEN ? … END WHERE id = ? AND a = ? OR …`. */
+/** Ends a condition with one that is always true, and is evaluated before any row is touched. */
+function andLockFirst(batch: Batch): string {
+  if (!mustLockFirst(batch)) return '';
+  return ` AND (SELECT count(*) FROM (${lockingQuery(batch)}) AS locks) >= 0`;
+}
+
+/** Spells every row out: `SET a = CASE WHEN id = ? THEN ? … END WHERE id IN (…) AND CASE …`. */
 class CaseForm {
   constructor(private readonly batch: Batch) {}
 
@@ -115,19 +122,32 @@ class CaseForm {
 
   condition(): string {
     const { table, parameters, rows, checked } = this.batch;
-    const matches = rows.map(({ key, expected }) => {
-      let match = parameters.keyIs(table.key, key);
-      for (const { index, compared } of checked) {
-        if (expected[index] === undefined) continue;
-        match += ` AND ${compared} ${table.dialect.same} ${parameters.add(expected[index])}`;
-      }
-      return match;
-    });
-    return `(${matches.join(' OR ')})`;
+    const checks = ({ expected }: CheckedRow): string =>
+      checked
+        .filter(({ index }) => expected[index] !== undefined)
+        .map((c) => `${c.compared} ${table.dialect.same} ${parameters.add(expected[c.index])}`)
+        .join(' AND ') || 'TRUE';
+    const keys = this.keyCondition();
+    if (checked.length === 0) return keys;
+    if (rows.length === 1) return `${keys} AND ${checks(rows[0]!)}`;
+    const cases = rows.map(
+      (row) => `WHEN ${parameters.keyIs(table.key, row.key)} THEN ${checks(row)}`,
+    );
+    return `${keys} AND CASE ${cases.join(' ')} END`;
   }
 
   source(): string {
     return '';
+  }
+
+  private keyCondition(): string {
+    const { batch } = this;
+    const { key } = batch.table;
+    if (key.length === 1 && mustLockFirst(batch)) {
+      return `${key[0]!.sql} = ANY(ARRAY(${lockingQuery(batch)}))`;
+    }
+    const keys = batch.rows.map((row) => row.key);
+    return batch.parameters.keyIn(key, keys) + andLockFirst(batch);
   }
 }
 
@@ -157,7 +177,7 @@ class ArrayForm {
       const given = this.given(values);
       return given ? `(NOT ${given} OR ${check})` : check;
     });
-    return [...keys, ...checks].join(' AND ');
+    return [...keys, ...checks].join(' AND ') + andLockFirst(this.batch);
   }
 
   source(keyword: string): string {

@@ -5,8 +5,9 @@ import { idOf, keyParameter, type Id } from '../mapping/keys.js';
 import { joinParents } from '../relations/members.js';
 import { selectTaken } from '../sql/select.js';
 import { keyChunks, type Key } from '../sql/statement.js';
-import { duplicate, insertEntries } from './inserts.js';
+import { insertEntries } from './inserts.js';
 import { peek } from './loading.js';
+import { duplicate } from './refusals.js';
 import type { RowEntry } from './row-entry.js';
 import type { UnitOfWork } from './unit-of-work.js';
 import type { Write } from './write-order.js';
@@ -58,7 +59,8 @@ async function admitSlowly(unit: UnitOfWork, type: MappedType, writes: Write[]):
   const unchecked = waiting.filter((write) => !hasNothingToLearn(write)).map((w) => keyOf(w)!);
   for (const keys of keyChunks(table.key, unchecked)) {
     const { records } = await unit.execute(table, selectTaken(table, keys));
-    if (records.length > 0) throw duplicate(type);
+    const taken = writes.length > 1 ? { fields: ['key'] } : { key: writes[0]!.entry.primaryKey };
+    if (records.length > 0) throw duplicate(type, taken);
     refuseKnownDuplicates(unit, type, waiting);
   }
   try {
@@ -125,7 +127,9 @@ function refuseKnownDuplicates(unit: UnitOfWork, type: MappedType, writes: Write
     if (!key) continue;
     const id = idOf(type.table.key, key)!;
     const holder = peek(unit, type, id);
-    if (ids.has(id) || (holder && holder.status !== 'removed')) throw duplicate(type);
+    if (ids.has(id) || (holder && holder.status !== 'removed')) {
+      throw duplicate(type, { key: write.entry.primaryKey });
+    }
     ids.add(id);
   }
 }

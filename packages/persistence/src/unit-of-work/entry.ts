@@ -162,6 +162,9 @@ export abstract class Entry implements Identity, ProxyHandler<Fields> {
     return this.unit.callbacks.run(this, 'onStore');
   }
 
+  /** Whether a flush would write something for it. */
+  abstract hasChanges(): boolean;
+
   /** Lets go of everything but its own fields, when the transaction has ended. */
   abstract detach(): void;
 

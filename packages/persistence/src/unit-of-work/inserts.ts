@@ -1,21 +1,15 @@
 import { DuplicateKeyException } from '@nest-beans/exceptions';
-import { raisedByContainer } from '@nest-beans/exceptions/internal';
 import type { Column, Fields } from '../mapping/column.js';
-import type { EntityType, MappedType } from '../mapping/entity-type.js';
+import type { MappedType } from '../mapping/entity-type.js';
 import { keyOfRecord } from '../mapping/keys.js';
 import type { Table } from '../mapping/table.js';
 import { insertRows } from '../sql/insert.js';
 import { selectByKeys } from '../sql/select.js';
 import { keyChunks, type Key } from '../sql/statement.js';
 import { deleteByKeys } from '../sql/update.js';
+import { duplicate, type Taken } from './refusals.js';
 import type { UnitOfWork } from './unit-of-work.js';
 import type { Write } from './write-order.js';
-
-/** The refusal of a key or a unique value that is taken. */
-export function duplicate({ name }: EntityType, cause?: unknown): DuplicateKeyException {
-  const message = `A ${name} with that key, or with another of its unique values, exists already.`;
-  return raisedByContainer(new DuplicateKeyException(message, cause ? { cause } : {}));
-}
 
 /**
  * Inserts rows in as few statements as it can, and reads back what the database filled in.
@@ -38,8 +32,18 @@ export async function insertEntries(
     for (const keys of keyChunks(type.table.key, inserted)) {
       await unit.execute(type.table, deleteByKeys(type.table, type.table.key, keys));
     }
-    throw duplicate(type, error.cause);
+    throw duplicate(type, suspectsIn(type.table, writes), error.cause);
   }
+}
+
+/** The database does not say portably which constraint a row has broken. */
+function suspectsIn(table: Table, writes: readonly Write[]): Taken {
+  const [{ entry, values }] = writes as [Write];
+  const chosen =
+    entry.generatedKey === undefined && table.key.every(({ index }) => values[index] !== undefined);
+  const fields = table.uniques.map((unique) => unique.map(({ name }) => name).join(' and '));
+  if (chosen && writes.length === 1) return { key: entry.primaryKey, fields };
+  return { fields: chosen ? ['key', ...fields] : fields };
 }
 
 /** Groups the rows by which columns they leave to the database. */
@@ -81,7 +85,7 @@ async function insertAlike(
       let { records } = result;
       if (skips && result.affected < covered.length) {
         for (const record of records) inserted.push(keyOfRecord(table.key, record));
-        throw duplicate(type);
+        throw duplicate(type, {});
       }
       if (omitted.length > 0 && !returns) {
         const key = table.key.map(({ index }) => covered[0]!.values[index] ?? result.insertId);

@@ -47,7 +47,7 @@ export function materialize(
 
 /** What was read before the lock may be stale, and the lock is taken to see what is current. */
 function refresh(entry: RowEntry, record: Fields): void {
-  if (entry.status !== 'stored' || entry.hasChanges()) return;
+  if (entry.hasChanges()) return;
   followingParents(entry, () => {
     for (const column of entry.type.table.columns) entry.adopt(column, record[column.column]);
     entry.record = record;

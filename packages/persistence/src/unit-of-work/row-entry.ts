@@ -89,6 +89,7 @@ export class RowEntry extends Entry {
   }
 
   hasChanges(): boolean {
+    if (this.status !== 'stored' || this.pairs) return true;
     return this.type.table.columns.some((column) => this.hasChanged(column));
   }
 
@@ -195,7 +196,7 @@ export class RowEntry extends Entry {
     if (!column.transformed || this.fingerprintOf(column) === now) return false;
     const written = this.written?.[column.index];
     const stored = column.decode(written === undefined ? this.record?.[column.column] : written);
-    return isDeepStrictEqual(stored, column.get(this.fields));
+    return isDeepStrictEqual(stored, column.decode(this.currentValue(column)));
   }
 
   private requireInsertable(column: Column): void {

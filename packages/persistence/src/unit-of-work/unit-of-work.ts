@@ -35,6 +35,9 @@ export class Extent {
 /** A statement with more values than this is made for its rows, and unlikely to come again. */
 const MAX_PREPARED_VALUES = 100;
 
+/** A flush leaves what still changes after this many rounds to the next one. */
+const MAX_FLUSH_ROUNDS = 10;
+
 /** The entities of one transaction. */
 export class UnitOfWork implements Participant {
   readonly extents = new Map<EntityType, Extent>();
@@ -96,13 +99,21 @@ export class UnitOfWork implements Participant {
     return undefined;
   }
 
+  /** Asked by the transaction at the last moment: work left running may have changed something. */
+  hasUnwritten(): boolean {
+    for (const { touched } of this.extents.values()) {
+      for (const entry of touched) if (entry.hasChanges()) return true;
+    }
+    return false;
+  }
+
   /** Calls `onStore`, then writes every change. */
   async synchronize(): Promise<void> {
     try {
       const stores = !this.failure && this.callbacks.mustStore();
       if (stores) await this.callbacks.store();
       // Also takes in what other branches of the transaction change in the meantime.
-      for (let round = 0; ; round++) {
+      for (let round = 0; round < MAX_FLUSH_ROUNDS; round++) {
         while (this.writing) await this.writing;
         if (this.failure) throw this.failure.error;
         const writing = writeChanges(this, stores && round === 0);

@@ -1,0 +1,47 @@
+import {
+  DuplicateKeyException,
+  NoSuchObjectLocalException,
+  ObjectNotFoundException,
+} from '@nest-beans/exceptions';
+import { raisedByContainer } from '@nest-beans/exceptions/internal';
+import { inspect } from 'node:util';
+import type { EntityType } from '../mapping/entity-type.js';
+
+/** The answer to a search for a key that no entity has. */
+export function notFound(type: EntityType, key: unknown): ObjectNotFoundException {
+  return raisedByContainer(new ObjectNotFoundException(noneWith(type, key)));
+}
+
+/** The answer to a call on an entity that is gone. */
+export function noSuchEntity(type: EntityType, key: unknown): NoSuchObjectLocalException {
+  return new NoSuchObjectLocalException(noneWith(type, key), { code: 'ENTITY_REMOVED' });
+}
+
+/** What may be taken already: a key, and the names of unique fields. */
+export interface Taken {
+  readonly key?: unknown;
+  readonly fields?: readonly string[];
+}
+
+/** The refusal of a key or a unique value. Its message quotes no value but the caller's own key. */
+export function duplicate(
+  { name }: EntityType,
+  { key, fields = [] }: Taken,
+  cause?: unknown,
+): DuplicateKeyException {
+  const suspects = [
+    ...(key === undefined ? [] : [`the key ${show(key)}`]),
+    ...fields.map((field) => `the same ${field}`),
+  ];
+  const what = suspects.join(' or ') || 'the same key or unique value';
+  const message = `Another ${name} with ${what} exists already.`;
+  return raisedByContainer(new DuplicateKeyException(message, cause ? { cause } : {}));
+}
+
+function noneWith({ name }: EntityType, key: unknown): string {
+  return `There is no ${name} with the key ${show(key)}.`;
+}
+
+function show(key: unknown): string {
+  return inspect(key, { depth: 1, maxStringLength: 100, breakLength: Infinity });
+}
