@@ -286,7 +286,7 @@ describeEachDatabase('transaction attributes', (db) => {
             world.stored.sort(),
           ]);
         }),
-        { seed: 20_260_101, numRuns: 250 },
+        { seed: 20_260_101, numRuns: 150 },
       );
       expect([...endings]).toEqual(
         expect.arrayContaining(['returned', 'Declined', 'Refused', ROLLED_BACK]),

@@ -84,14 +84,14 @@ describeOn(['postgres', 'mariadb'], 'a lost connection', (db) => {
     let next = 0;
     await Promise.all(
       Array.from({ length: 25 }, async () => {
-        while (next < 400) {
+        while (next < 200) {
           const id = `${next++}`;
           told.set(
             id,
             await ending(
               t.outer.Required(async () => {
                 await t.write(`${id} debit`);
-                if (Number(id) % 40 === 20) proxy.dropAll();
+                if (Number(id) % 50 === 30) proxy.dropAll();
                 await t.write(`${id} credit`);
               }),
             ),

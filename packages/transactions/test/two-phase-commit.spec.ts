@@ -95,6 +95,7 @@ describeWithServers(['postgres', 'mariadb'], 'two-phase commit', () => {
     });
     beforeEach(async () => {
       for (const options of [first, second]) await ask(options, 'DELETE FROM note');
+      await ask(first, 'DELETE FROM beans_commit_decisions');
     });
 
     it('commits both, or rolls back both', async () => {
@@ -212,7 +213,9 @@ describeWithServers(['postgres', 'mariadb'], 'two-phase commit', () => {
         all.map((id, n) => nodes[n % 2].outer.Required(() => nodes[n % 2].writeAll(id))),
       );
       expect(await stored()).toEqual([all.sort(), all]);
-      await eventually(async () => expect(await ids(first, 'beans_commit_decisions')).toEqual([]));
+      await eventually(async () =>
+        expect(await ids(first, 'beans_commit_decisions WHERE retained = 0')).toEqual([]),
+      );
     });
 
     it.each(['lose-request', 'lose-reply'])(
@@ -268,6 +271,11 @@ describeWithServers(['postgres', 'mariadb'], 'two-phase commit', () => {
       proxy.breakAt(FINISH, 'lose-request');
       await node.outer.Required(() => node.writeAll('a'));
       expect(await stored()).toEqual([['a'], ['a']]);
+
+      // MariaDB's word for such a commit is not enough to prune its decision.
+      await boot({ first, second });
+      const decisions = await ids(first, 'beans_commit_decisions');
+      expect(decisions).toHaveLength(secondEngine === 'mariadb' ? 1 : 0);
     });
 
     it('tells the caller that it committed when the second server crashes after the decision', async () => {

@@ -62,8 +62,14 @@ export interface Connection {
 export interface TwoPhaseDialect {
   /** An SQL expression for the name of the connection's database. */
   readonly databaseName: string;
-  /** Ends an INSERT so that its commit is on disk before it is answered. */
+  /** Ends an INSERT or UPDATE so that its commit is on disk before it is answered. */
   readonly durably: string;
+  /**
+   * Whether a commit from another connection can be acknowledged and not carried out. MariaDB does
+   * so if it arrives while the owner's connection is closing. The transaction then stays prepared,
+   * and is listed again only after the server restarts.
+   */
+  readonly mayMissCommit: boolean;
   /** The statement that ends a prepared transaction, from any connection. */
   finish(id: string, commit: boolean): string;
   /** What keeps the server from two-phase commit, and the setting that mends it. */

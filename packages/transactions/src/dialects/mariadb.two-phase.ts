@@ -3,6 +3,7 @@ import type { TwoPhaseDialect } from './dialect.js';
 /** MariaDB's XA transactions. */
 export const mariadbTwoPhase: TwoPhaseDialect = {
   databaseName: 'DATABASE()',
+  mayMissCommit: true,
   durably: '',
 
   finish: (id, commit) => `XA ${commit ? 'COMMIT' : 'ROLLBACK'} '${id}'`,

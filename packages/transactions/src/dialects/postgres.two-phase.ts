@@ -3,6 +3,7 @@ import type { TwoPhaseDialect } from './dialect.js';
 /** PostgreSQL's prepared transactions. */
 export const postgresTwoPhase: TwoPhaseDialect = {
   databaseName: 'current_database()',
+  mayMissCommit: false,
   durably:
     " RETURNING CASE current_setting('synchronous_commit') WHEN 'off' " +
     "THEN set_config('synchronous_commit', 'on', true) END",

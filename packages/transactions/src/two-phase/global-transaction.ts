@@ -1,8 +1,9 @@
 import { OutcomeUnknownException } from '@nest-beans/exceptions';
 import { messageOf } from '@nest-beans/exceptions/internal';
 import { Logger } from '@nestjs/common';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Branch } from '../resources/branch.js';
-import type { Member } from './member.js';
+import { OWNER_GRACE_MS, type Member } from './member.js';
 import type { Membership } from './membership.js';
 import { formatPreparedId, newDecisionKey, type PreparedId } from './prepared-id.js';
 
@@ -90,7 +91,7 @@ export class GlobalTransaction {
       prepared.map(({ branch, member, id }) =>
         branch
           .finish(commit)
-          .catch(() => member.finish(id, commit))
+          .catch(() => sleep(OWNER_GRACE_MS).then(() => member.finish(id, commit, this.decider)))
           .catch((error: unknown) => {
             logger.warn(
               `The transaction of ${branch.transaction.label} is ${commit ? 'committed' : 'rolled back'}, ` +

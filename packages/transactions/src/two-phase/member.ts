@@ -15,6 +15,8 @@ export interface Decision {
   readonly databases: readonly string[];
 }
 
+/** Time for a live owner to end its prepared transaction, or for the server to see it off. */
+export const OWNER_GRACE_MS = 250;
 const FINISH_ATTEMPTS = 20;
 const FINISH_PAUSE_MS = 50;
 
@@ -70,9 +72,10 @@ export class Member {
     return errand(this.resource, (connection) => this.preparedOn(connection));
   }
 
-  /** Ends a prepared transaction, unless somebody else already has. */
-  finish({ text }: PreparedId, commit: boolean): Promise<void> {
-    return errand(this.resource, async (connection) => {
+  /** Ends a prepared transaction in its owner's place, unless somebody else already has. */
+  async finish({ text, decision }: PreparedId, commit: boolean, decider: Member): Promise<void> {
+    if (commit && this.dialect.mayMissCommit) await decider.retain(decision);
+    await errand(this.resource, async (connection) => {
       for (let attempt = 1; ; attempt++) {
         try {
           await rows(connection, this.dialect.finish(text, commit));
@@ -87,9 +90,9 @@ export class Member {
     });
   }
 
-  /** Stored decisions in the order of their keys, from just after one that this method gave. */
+  /** Decisions that may be pruned, in the order of their keys, from just after one that this method gave. */
   async decisions(after: string, limit: number): Promise<Decision[]> {
-    const sql = `SELECT id, branches FROM ${this.table} WHERE id > '${after}' ORDER BY id LIMIT ${limit}`;
+    const sql = `SELECT id, branches FROM ${this.table} WHERE retained = 0 AND id > '${after}' ORDER BY id LIMIT ${limit}`;
     const found = await errand(this.resource, (connection) =>
       rows<{ id: string; branches: string }>(connection, sql),
     );
@@ -104,9 +107,15 @@ export class Member {
     await errand(this.resource, async (connection) => {
       // At a stricter level MariaDB would lock the gaps that new decisions go into.
       await connection.begin({ isolation: 'READ COMMITTED', readOnly: false });
-      await rows(connection, `DELETE FROM ${this.table} WHERE id IN (${keys})`);
+      await rows(connection, `DELETE FROM ${this.table} WHERE retained = 0 AND id IN (${keys})`);
       await connection.commit();
     });
+  }
+
+  /** Keeps a decision for good, in case one of its branches turns up again. */
+  private async retain(key: string): Promise<void> {
+    const sql = `UPDATE ${this.table} SET retained = 1 WHERE id = '${key}'${this.dialect.durably}`;
+    await errand(this.resource, (connection) => rows(connection, sql));
   }
 
   private async preparedOn(connection: Connection): Promise<PreparedId[]> {

@@ -14,6 +14,7 @@ class CreateBeansCommitLog1767225600000 implements MigrationInterface {
       [DECISIONS]: [
         { name: 'id', type: 'varchar', length: '24', isPrimary: true },
         { name: 'branches', type: 'text' },
+        { name: 'retained', type: 'smallint', default: 0 },
       ],
       [IDENTITY]: [
         { name: 'id', type: 'integer', isPrimary: true },

@@ -1,6 +1,8 @@
 import { messageOf } from '@nest-beans/exceptions/internal';
 import { Logger } from '@nestjs/common';
-import type { Decision, Member } from './member.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { OWNER_GRACE_MS, type Decision, type Member } from './member.js';
+import type { PreparedId } from './prepared-id.js';
 
 const logger = new Logger('NestBeans');
 const PAGE = 1000;
@@ -25,12 +27,12 @@ export async function recover(members: readonly Member[], stopped: () => boolean
   for (const member of members) {
     const where = `data source ${member.resource.name}`;
     await attempt(`read the prepared transactions of ${where}`, async () => {
-      for (const id of await member.prepared()) {
+      for (const id of await leftBehind(member)) {
         // Without its deciding database, it is for another application to recover.
         const decider = members.find(({ identity }) => identity === id.decider);
         if (!decider) continue;
         await attempt(`end the prepared transaction ${id.text} of ${where}`, async () =>
-          member.finish(id, await decider.hasCommitted(id.decision)),
+          member.finish(id, await decider.hasCommitted(id.decision), decider),
         );
       }
     });
@@ -40,6 +42,14 @@ export async function recover(members: readonly Member[], stopped: () => boolean
       prune(member, members, stopped),
     );
   }
+}
+
+/** Most of what is prepared at any moment has a live owner, who is about to end it. */
+async function leftBehind(member: Member): Promise<PreparedId[]> {
+  const seen = new Set((await member.prepared()).map(({ text }) => text));
+  if (seen.size === 0) return [];
+  await sleep(OWNER_GRACE_MS);
+  return (await member.prepared()).filter(({ text }) => seen.has(text));
 }
 
 /**
