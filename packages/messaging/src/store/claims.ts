@@ -29,12 +29,15 @@ const LOCKED_PAUSE_MS = 20;
 
 const COLUMNS = 'id, due_at, expires_at, deliveries, crashes, destination, payload';
 const WAITING = 'FROM {messages} WHERE lane = ? AND owner = ? AND passed_over NOT LIKE ?';
-const DUE = `${WAITING} AND due_at <= {now} + ? ORDER BY due_at, id LIMIT ? {skipLocked}`;
+const DUE = `${WAITING} AND due_at <= {now} + ? ORDER BY due_at, id LIMIT ?`;
 const TAKE = 'UPDATE {messages} SET owner = ?, deliveries = deliveries + 1 WHERE id';
 const TAKE_DUE = {
-  postgres: `${TAKE} = ANY(ARRAY(SELECT id ${DUE})) RETURNING ${COLUMNS}`,
+  postgres: `${TAKE} = ANY(ARRAY(SELECT id ${DUE} FOR UPDATE SKIP LOCKED)) RETURNING ${COLUMNS}`,
   sqlite: `${TAKE} IN (SELECT id ${DUE}) RETURNING ${COLUMNS}`,
 };
+const LOCK_BY_KEY = `SELECT ${COLUMNS} FROM {messages} FORCE INDEX (PRIMARY)
+  WHERE id {among} AND owner = ? AND passed_over NOT LIKE ? AND due_at <= {now} + ?
+  FOR UPDATE SKIP LOCKED`;
 const NEXT_DUE = `SELECT due_at - {now} AS wait ${WAITING} ORDER BY due_at LIMIT 1`;
 const LET_GO = `UPDATE {messages} SET owner = CASE WHEN crashes > 0 THEN ${SUSPECT} ELSE ${READY} END`;
 const STILL_OURS = 'WHERE id = ? AND owner = ? AND deliveries = ?';
@@ -69,13 +72,13 @@ export class Claims {
 
   /** Removes messages that need nothing more. */
   remove(messages: readonly ClaimedMessage[]): Promise<void> {
-    const ids = messages.map(({ id }) => id);
+    const ids = idsOf(messages);
     return this.settle(messages, (sql) => sql('DELETE FROM {messages} WHERE id {among}', ids));
   }
 
   /** Gives back messages that were never delivered. With a mark, as not selected by its listener. */
   giveBack(messages: readonly ClaimedMessage[], mark = ''): Promise<void> {
-    const ids = messages.map(({ id }) => id);
+    const ids = idsOf(messages);
     const text = `${LET_GO}, deliveries = deliveries - 1, passed_over = {withMark}
       WHERE id {among} AND owner = ?`;
     return this.settle(messages, (sql) => sql(text, mark, ids, this.worker));
@@ -120,11 +123,18 @@ export class Claims {
     const { engine } = this.database;
     if (engine !== 'mariadb') return (await sql(TAKE_DUE[engine], this.worker, ...due)).records;
 
-    const { records } = await sql(`SELECT ${COLUMNS} ${DUE}`, ...due);
-    const ids = records.map(({ id }) => Number(id));
-    if (ids.length > 0) await sql(`${TAKE} {among}`, this.worker, ids);
+    // InnoDB also locks the row after a range, which another lane's claim would then skip.
+    const candidates = idsOf((await sql(`SELECT id ${DUE}`, ...due)).records);
+    if (candidates.length === 0) return [];
+    const [, owner, mark, leadMs] = due;
+    const { records } = await sql(LOCK_BY_KEY, candidates, owner, mark, leadMs);
+    if (records.length > 0) await sql(`${TAKE} {among}`, this.worker, idsOf(records));
     return records.map((row) => ({ ...row, deliveries: Number(row.deliveries) + 1 }));
   }
+}
+
+function idsOf(rows: readonly { readonly id?: unknown }[]): number[] {
+  return rows.map(({ id }) => Number(id));
 }
 
 function inOrderDue(a: Record<string, unknown>, b: Record<string, unknown>): number {

@@ -20,7 +20,6 @@ const PHRASES: Record<Engine, Record<string, string>> = {
   postgres: {
     now: "floor(date_part('epoch', statement_timestamp()) * 1000)::bigint",
     among: '= ANY(?)',
-    skipLocked: 'FOR UPDATE SKIP LOCKED',
     forUpdate: 'FOR UPDATE',
     insertNew: 'INSERT',
     orSkip: 'ON CONFLICT DO NOTHING',
@@ -30,7 +29,6 @@ const PHRASES: Record<Engine, Record<string, string>> = {
   mariadb: {
     now: "(TIMESTAMPDIFF(MICROSECOND, '1970-01-01', UTC_TIMESTAMP(3)) DIV 1000)",
     among: 'IN (?)',
-    skipLocked: 'FOR UPDATE SKIP LOCKED',
     forUpdate: 'FOR UPDATE',
     insertNew: 'INSERT IGNORE',
     withMark: 'CONCAT(passed_over, ?)',

@@ -1,4 +1,5 @@
 import { messageOf } from '@nest-beans/exceptions/internal';
+import { HttpException } from '@nestjs/common';
 import type { Source } from '../messages/destination.js';
 import type { Sql } from './database.js';
 import type { ClaimedMessage } from './message-rows.js';
@@ -39,11 +40,18 @@ export function recordError(error: unknown, depth = 1): RecordedError {
   const className = isInstance && name === 'Error' ? (error as Error).constructor.name : name;
   return {
     name: typeof className === 'string' ? className.slice(0, MAX_CHARACTERS.name) : 'Error',
-    message: messageOf(error).slice(0, MAX_CHARACTERS.message),
+    message: fullMessageOf(error).slice(0, MAX_CHARACTERS.message),
     ...(typeof code === 'string' && { code: code.slice(0, MAX_CHARACTERS.name) }),
     ...(isInstance && { stack: stack.slice(0, MAX_CHARACTERS.stack) }),
     ...(cause !== undefined && depth < MAX_CAUSES && { cause: recordError(cause, depth + 1) }),
   };
+}
+
+/** A validation pipe's exception says only "Bad Request", and keeps the reasons in its response. */
+function fullMessageOf(error: unknown): string {
+  const response = error instanceof HttpException ? error.getResponse() : undefined;
+  const reasons = (response as { message?: unknown } | undefined)?.message;
+  return Array.isArray(reasons) ? reasons.map(messageOf).join('; ') : messageOf(error);
 }
 
 /** Stores a dead letter. */

@@ -67,6 +67,7 @@ export function handlesOf(app: INestApplicationContext) {
 /** Boots applications on one database and broker, and removes all that each test leaves there. */
 export function harness(database: TestDatabase, brokerUrl?: string) {
   const open = new Set<INestApplicationContext>();
+  const dataSources: DataSource[] = [];
   const names = new Set<string>();
   const sources: Source[] = [];
   const dataSource = { synchronize: true, entities: [Effect] };
@@ -76,6 +77,8 @@ export function harness(database: TestDatabase, brokerUrl?: string) {
   };
   afterEach(async () => {
     for (const app of [...open].reverse()) await close(app);
+    // Nest leaves the data source of a failed boot open.
+    for (const one of dataSources.splice(0)) if (one.isInitialized) await one.destroy();
     await emptyTables(database);
     if (brokerUrl?.startsWith('amqp')) await cleanRabbitMq(brokerUrl, [...names], sources);
     if (brokerUrl?.startsWith('nats')) await cleanNats(brokerUrl, [...names]);
@@ -84,7 +87,11 @@ export function harness(database: TestDatabase, brokerUrl?: string) {
   });
 
   const imports = (options: MessagingOptions = {}, extra: object = {}) => [
-    TypeOrmModule.forRoot({ ...database.options, ...dataSource, ...extra } as never),
+    TypeOrmModule.forRootAsync({
+      useFactory: () => ({ ...database.options, ...dataSource, ...extra }) as never,
+      dataSourceFactory: async (given) =>
+        dataSources[dataSources.push(new DataSource(given!)) - 1]!,
+    }),
     TransactionsModule.forRoot(),
     SecurityModule.forRoot(),
     ExceptionsModule.forRoot(),
