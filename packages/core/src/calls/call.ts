@@ -204,7 +204,11 @@ export class Call {
   /** Throws unless the bean kind's table allows the operation here. Plain providers have no table. */
   require(operation: Operation, what: string): void {
     const kind = this.bean?.kind;
-    if (!kind || kind.operations[this.phase]?.includes(operation)) return;
+    if (!kind) return;
+    const row = Object.hasOwn(kind.operations, this.phase)
+      ? kind.operations[this.phase]
+      : undefined;
+    if (row?.includes(operation)) return;
     const phases = Object.keys(kind.operations).filter((phase) =>
       kind.operations[phase]?.includes(operation),
     );
