@@ -289,6 +289,29 @@ describeEachDatabase('a durable conversation', (database) => {
     await expectItems([]);
   });
 
+  it("fails, and changes nothing, in a call that outlives its caller's transaction", async () => {
+    const { node, here, expectItems } = await onTwoNodes();
+    const [entered, finish] = [gate(), gate()];
+    let straggler;
+    await node.client.inTransaction(async () => {
+      await here.add(1);
+      straggler = rejection(here.add(2, () => (entered.open(), finish.opened)));
+      await entered.opened;
+    });
+    finish.open();
+    expect(await straggler).toMatchObject({ code: 'TRANSACTION_ENDED' });
+    await expectItems([1]);
+  });
+
+  it('does not fork when a savepoint is rolled back over its change', async () => {
+    const { node, here, there, expectItems } = await onTwoNodes();
+    const undone = () => here.add('undone').then(throwing(new Error()));
+    const swallow = () => rejection(node.get(DataSource).transaction(undone));
+    await node.client.inTransaction(swallow).catch(() => undefined);
+    await there.add('kept');
+    await expectItems(['kept']);
+  });
+
   it('writes nothing for a call that changes nothing', async () => {
     const { node, here } = await onTwoNodes();
     const before = await node.rows();

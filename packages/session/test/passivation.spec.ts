@@ -164,6 +164,21 @@ describeEachDatabase('passivation', (database) => {
     expect(node.logged.errors).toEqual([]);
   });
 
+  it('brings conversations back for callers that hold every connection of the pool', async () => {
+    const node = await startNode({ options: { ...database.options, poolSize: 2 } }, [BasketHome]);
+    const home = node.get(BasketHome);
+    const baskets = await Promise.all(Array.from({ length: 12 }, () => home.create('a')));
+    await node.passivate();
+    const visit = (basket, item: number) =>
+      node.client.inTransaction(async () => {
+        await node.rows();
+        await (await home.fromHandle(basket.getHandle())).add(item);
+        return basket.list();
+      });
+    const lists = await Promise.all(baskets.map(visit)).finally(node.close);
+    expect(lists).toEqual(baskets.map((_, item) => [item]));
+  });
+
   it('keeps the state in memory while the store cannot be written', async () => {
     const { node, basket } = await open();
     await basket.add(1);

@@ -1,13 +1,15 @@
 import { afterEach, describe, expect, it } from '@jest/globals';
 import { EnvEntry } from '@nest-beans/core';
+import { EntityBean, EntityHome, PersistenceModule } from '@nest-beans/persistence';
 import { SessionContext, SessionHome, Stateful, Stateless, Transient } from '@nest-beans/session';
 import { SAVED_REFERENCE } from '@nest-beans/session/internal';
 import { Inject, Injectable, Logger } from '@nestjs/common';
-import { describeOn, rejection } from '@test-support';
+import { closeAfterEach, describeOn, rejection } from '@test-support';
 import fc from 'fast-check';
 import { createRequire } from 'node:module';
+import { Column, Entity, PrimaryColumn } from 'typeorm';
 import { privateFieldsOf } from '../src/state/hidden-state.js';
-import { nodesOn } from './support.js';
+import { modulesFor, nodesOn } from './support.js';
 
 const ts = createRequire(import.meta.url)('typescript');
 
@@ -63,6 +65,7 @@ const providersIn = (region: string) => [
 ];
 
 describeOn(['sqlite'], 'saved state', (database) => {
+  const boot = closeAfterEach();
   const start = nodesOn(database, afterEach);
 
   async function open(options = {}) {
@@ -178,6 +181,32 @@ describeOn(['sqlite'], 'saved state', (database) => {
     const error = await rejection((await open()).roundTrip(value));
     expect(error.code).toBe('STATE_NOT_SAVEABLE');
     expect(error.message).toContain(message);
+  });
+
+  it("keeps an entity's reference, and refuses the entity itself", async () => {
+    @EntityBean()
+    @Entity()
+    class Book {
+      @PrimaryColumn() isbn!: string;
+      @Column() title!: string;
+      async getTitle() {
+        return this.title;
+      }
+    }
+    @Injectable()
+    class BookHome extends EntityHome(Book) {}
+    const app = await boot({
+      imports: [
+        ...modulesFor({ ...database.options, entities: [Book] }, { maxInMemory: 0 }),
+        PersistenceModule.forRoot(),
+      ],
+      providers: [...providersIn('north'), BookHome],
+    });
+    const [books, box] = [app.get(BookHome), await app.get(BoxHome).create()];
+    const entity = await books.create({ isbn: '1', title: 'Emma' });
+    await box.use((self) => void (self.value = books.reference('1')));
+    await expect(box.use((self) => void (self.value = entity))).rejects.toThrow('instance of Book');
+    expect(await box.use(({ value }) => value.getTitle())).toBe('Emma');
   });
 
   it('may be up to 1 MiB, counted in bytes', async () => {

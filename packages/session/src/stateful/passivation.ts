@@ -1,6 +1,7 @@
 import { Call } from '@nest-beans/core/internal';
 import { logSystemException } from '@nest-beans/exceptions/internal';
 import type { Transaction } from '@nest-beans/transactions/internal';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { isWithin, runLifecycle } from '../definitions/lifecycle.js';
 import { DEFAULTS } from '../session.options.js';
 import type { ConversationStore } from '../store/conversation-store.js';
@@ -11,6 +12,7 @@ import { dropInstance, end } from './ending.js';
 const BATCH_ROWS = 100;
 /** Well under the packet size of MariaDB, to which bytes go as hexadecimal. */
 const BATCH_CHARACTERS = 1024 * 1024;
+const MAX_DELAY_MS = 1000;
 const PAUSE_AFTER_FAILURE_MS = 1000;
 
 /** Moves idle conversations out of memory, least recently used first, in the background. */
@@ -52,7 +54,9 @@ export class Passivation {
     const isBehind = this.excess > (this.drains > 0 ? 0 : BATCH_ROWS);
     if (!isBehind || store?.holder) return undefined;
     const isAwaitedByIt = isWithin(container.currentCall(), ({ target }) => target === this);
-    return isAwaitedByIt ? undefined : this.running;
+    if (isAwaitedByIt || !this.running) return undefined;
+    // Bounded, since others may keep it running, or a callback may need a lock of this caller's.
+    return Promise.race([this.running, sleep(MAX_DELAY_MS, undefined, { ref: false })]);
   }
 
   /** Starts passivating, if there are too many idle conversations. */

@@ -149,6 +149,7 @@ export class ConversationStore {
       'SELECT COUNT(*) AS total, COUNT(CASE WHEN owner = ? THEN 1 END) AS unowned ' +
         `FROM ${this.table} WHERE expires_at > ?${owner ? ' AND owner = ?' : ''}`,
       [NOBODY, Date.now(), ...(owner ? [owner] : [])],
+      '', // an older count is better than a lock on every row
     );
     return { all: Number(record?.total), anonymous: Number(record?.unowned) };
   }
@@ -156,13 +157,25 @@ export class ConversationStore {
   /**
    * Reads the latest committed rows. It borrows the connection that the caller already holds,
    * since there may be no other, unless that transaction would answer from an older snapshot.
+   *
+   * @param lastResort Added to the statement to borrow even then, when the pool is exhausted.
    */
-  private async select(sql: string, parameters: unknown[]): Promise<Record<string, unknown>[]> {
+  private async select(
+    sql: string,
+    parameters: unknown[],
+    lastResort = this.resource.engine === 'mariadb' ? ' LOCK IN SHARE MODE' : undefined,
+  ): Promise<Record<string, unknown>[]> {
     const { holder } = this;
-    const run = (transaction: Transaction): Promise<StatementResult> =>
-      this.execute(transaction, sql, parameters);
-    return (await (holder && this.seesLatest(holder) ? run(holder) : this.alone(run, true)))
-      .records;
+    const run = async (transaction: Transaction, text = sql): Promise<Record<string, unknown>[]> =>
+      (await this.execute(transaction, text, parameters)).records;
+    if (holder && this.seesLatest(holder)) return run(holder);
+    try {
+      return await this.alone(run, true);
+    } catch (error) {
+      const isExhausted = (error as { code?: unknown }).code === 'POOL_DEADLOCK';
+      if (holder && isExhausted && lastResort !== undefined) return run(holder, sql + lastResort);
+      throw error;
+    }
   }
 
   private seesLatest({ isolation }: Transaction): boolean {
