@@ -1,6 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { IllegalStateException, TransactionRolledbackLocalException } from '@nest-beans/exceptions';
 import { Transactional } from '@nest-beans/transactions';
+import { TransactionManager } from '@nest-beans/transactions/internal';
 import { Injectable } from '@nestjs/common';
 import { describeEachDatabase, eventually, gate, rejection, sleep } from '@test-support';
 import { EventEmitter } from 'node:events';
@@ -16,7 +17,7 @@ import {
   throwError,
   toArray,
 } from 'rxjs';
-import { throwing, useApplication } from './support/harness.js';
+import { ending, throwing, useApplication } from './support/harness.js';
 
 const failure = new Error('failure');
 
@@ -105,6 +106,40 @@ describeEachDatabase('the end of a transaction', (db) => {
       await rejection(t.outer.Required(() => Promise.all(['a', 'a', 'b', 'c'].map(t.write))));
       expect(t.statements.filter((sql) => sql.startsWith('INSERT'))).toHaveLength(2);
       expect(await t.stored()).toEqual([]);
+    });
+
+    it('is either part of the commit or refused, whichever microtask it arrives in', async () => {
+      const manager = t.app.get(TransactionManager);
+      const ends = new Set();
+      for (let ticks = 0; ticks < 30; ticks++) {
+        let [accepted, done] = [0, 0];
+        const change = () => {
+          manager.current().requireOpen();
+          accepted++;
+        };
+        const hook = () => {
+          t.context.beforeCompletion(() => done++);
+          accepted++;
+        };
+        for (const arrive of [change, hook]) {
+          accepted = done = 0;
+          let late = Promise.resolve();
+          const end = await ending(
+            t.outer.Required(() => {
+              manager.current().enlist('unit of work', {
+                flush: () => void (arrive === change && (done = accepted)),
+                hasUnwritten: () => arrive === change && done < accepted,
+              });
+              for (let tick = 0; tick < ticks; tick++) late = late.then();
+              late = late.then(arrive).catch(() => undefined);
+            }),
+          );
+          await late;
+          ends.add(end);
+          if (end === 'returned') expect(done).toBe(accepted);
+        }
+      }
+      expect([...ends].sort()).toEqual(['TransactionRolledbackLocalException', 'returned']);
     });
 
     it('keeps it from committing half of a joined call', async () => {

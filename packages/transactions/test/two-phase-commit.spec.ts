@@ -9,6 +9,7 @@ import {
 } from '@nest-beans/exceptions';
 import { transactionsMigrations } from '@nest-beans/transactions';
 import {
+  barrier,
   describeWithServers,
   eventually,
   gate,
@@ -150,6 +151,25 @@ describeWithServers(['postgres', 'mariadb'], 'two-phase commit', () => {
         await rejection(node.source('second').transaction(() => node.write('second', 'a')));
       });
       expect(await stored()).toEqual([['a'], ['a']]);
+    });
+
+    it("rolls back and retries a deadlock's victim in the second database", async () => {
+      const node = await boot({ first, second });
+      for (const id of ['x', 'y']) await node.write('second', id);
+      const bump = (id) =>
+        node.source('second').query(`UPDATE note SET count = count + 1 WHERE id = '${id}'`);
+      const meet = barrier(2);
+      await Promise.all(
+        ['xy', 'yx'].map((order) =>
+          node.outer.retried(async () => {
+            await node.write('first', order);
+            await bump(order[0]).then(meet);
+            await bump(order[1]);
+          }),
+        ),
+      );
+      expect(await ids(first)).toEqual(['xy', 'yx']);
+      expect(await ask(second, 'SELECT count FROM note')).toEqual([{ count: 2 }, { count: 2 }]);
     });
 
     it('undoes both when a deferred constraint fails at the commit', async () => {

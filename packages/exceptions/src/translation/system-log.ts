@@ -53,9 +53,13 @@ function traceOf(error: unknown): string {
   const traces: string[] = [];
   for (let link = error; link !== undefined && traces.length < MAX_CAUSES;) {
     traces.push(hasText(link, 'stack') ? link.stack : messageOf(link));
-    link = (link as { cause?: unknown } | null)?.cause;
+    link = causeOf(link);
   }
   return traces.join('\nCaused by: ');
+}
+
+function causeOf(error: unknown): unknown {
+  return (error as { cause?: unknown } | null)?.cause;
 }
 
 function hasText<K extends string>(value: unknown, key: K): value is Record<K, string> {

@@ -1,6 +1,7 @@
 import { Call } from '@nest-beans/core/internal';
 import { logSystemException } from '@nest-beans/exceptions/internal';
 import type { Participant, Synchronization, TransactionOutcome } from './participant.js';
+import { stillRunning, type RollbackReason } from './rollback-reason.js';
 import type { Transaction } from './transaction.js';
 
 interface Registration {
@@ -13,6 +14,8 @@ interface Registration {
 export class Enlistments {
   readonly participants = new Map<unknown, Participant>();
   private readonly registrations: Registration[] = [];
+  /** How many of the registrations have had their `beforeCompletion`. */
+  private heard = 0;
 
   constructor(private readonly transaction: Transaction) {}
 
@@ -37,24 +40,34 @@ export class Enlistments {
   /** A hook may change entities, and an entity's callback may register a hook. */
   async beforeCompletion(): Promise<void> {
     const { registrations, transaction } = this;
-    let early = 0;
     let late = 0;
     while (!transaction.rollbackOnly) {
-      const first = registrations[early];
+      const first = registrations[this.heard];
       if (first) {
-        early++;
+        this.heard++;
         if (first.hook.beforeCompletion)
           await first.frame.enter(() => first.hook.beforeCompletion?.());
         continue;
       }
       await this.flush();
-      if (early < registrations.length) continue;
+      if (this.heard < registrations.length) continue;
 
-      while (late < early && !registrations[late]?.hook.beforeCommit) late++;
+      while (late < this.heard && !registrations[late]?.hook.beforeCommit) late++;
       const last = registrations[late++];
       if (!last || transaction.rollbackOnly) return;
       await last.frame.enter(() => last.hook.beforeCommit?.());
     }
+  }
+
+  /** What work that nobody awaited has slipped in since {@link beforeCompletion}, if any. */
+  lateWork(): RollbackReason | undefined {
+    for (const participant of this.participants.values()) {
+      if (participant.hasUnwritten?.()) return stillRunning('A change to an entity');
+    }
+    const missed = this.registrations
+      .slice(this.heard)
+      .find(({ hook }) => 'beforeCompletion' in hook);
+    return missed && stillRunning(missed.frame.label);
   }
 
   async afterCompletion(outcome: TransactionOutcome): Promise<void> {

@@ -9,6 +9,8 @@ export interface Participant {
    * A failure dooms the transaction.
    */
   flush(): Promise<void> | undefined | void;
+  /** Asked at the last moment, after the final flush. `true` refuses the commit. */
+  hasUnwritten?(): boolean;
   /** Called as soon as the transaction has ended, before any synchronization. Must not throw. */
   completed?(outcome: TransactionOutcome): void;
 }

@@ -193,7 +193,7 @@ export class Transaction implements CallTransaction, Holder {
     try {
       if (!objection && this.enlistments) {
         await this.enlistments.beforeCompletion();
-        objection = this.objection();
+        objection = this.objection() ?? this.enlistments?.lateWork();
       }
       if (objection) throw rolledBack(this.label, objection);
       this.closed = true;
