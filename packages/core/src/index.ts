@@ -10,6 +10,15 @@ export { BeansModule, type BeansOptions } from './beans.module.js';
 export type { Principal } from './calls/principal.js';
 export { EnvEntry, Resource } from './environment/environment.decorators.js';
 export {
+  TimerService,
+  type CalendarSchedule,
+  type OnTimeout,
+  type RepeatingTimerConfig,
+  type Timeout,
+  type Timer,
+  type TimerConfig,
+} from './environment/timer-service.js';
+export {
   ExcludeClassInterceptors,
   Interceptors,
   type BeanInterceptor,

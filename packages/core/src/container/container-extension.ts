@@ -1,6 +1,7 @@
 import type { Call } from '../calls/call.js';
 import type { Steps } from '../calls/chain.js';
 import type { BeanMethod } from '../definitions/bean-method.js';
+import type { TimerService } from '../environment/timer-service.js';
 import type { Deployment } from './deployment.js';
 
 /**
@@ -28,4 +29,7 @@ export abstract class ContainerExtension {
 
   /** Answers `isCallerInRole` for the contexts. */
   isCallerInRole?(call: Call, role: string): boolean;
+
+  /** Answers `getTimerService` for the contexts. */
+  timerService?(): TimerService;
 }

@@ -6,6 +6,7 @@ import type { BeanContainer } from '../container/bean-container.js';
 import { CONTAINER } from '../container/enrolment.js';
 import type { Bean } from '../definitions/bean.js';
 import type { Operation } from '../definitions/bean-kind.js';
+import type { TimerService } from './timer-service.js';
 
 const WHY_NO_ROLLBACK: Partial<Record<Demarcation, string>> = {
   bean: 'it manages its own transactions. Use UserTransaction',
@@ -37,6 +38,17 @@ export abstract class BeanContext {
   getRollbackOnly(): boolean {
     const call = this.callFor('getRollbackOnly()', 'rollbackOnly');
     return markableTransaction(call, 'getRollbackOnly()').rollbackOnly;
+  }
+
+  /** The service for the bean's timers. It needs `TimersModule`. */
+  getTimerService(): TimerService {
+    const { label } = this.callFor('getTimerService()', 'getTimerService');
+    const service = this.container.extensions.find((one) => one.timerService)?.timerService?.();
+    if (service) return service;
+    throw new IllegalStateException(
+      `${label} called getTimerService(), which needs TimersModule. Import TimersModule.forRoot().`,
+      { code: 'TIMERS_NOT_IMPORTED' },
+    );
   }
 
   /** One of the bean's environment entries or references, with or without `java:comp/env/`. */

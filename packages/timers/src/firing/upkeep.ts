@@ -1,0 +1,79 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { AutomaticTimers } from '../automatic/automatic-timers.js';
+import { Clock } from '../schedules/clock.js';
+import { DatabaseStore, type StoredRow } from '../store/database-store.js';
+import { TimerTables } from '../store/timer-tables.js';
+import { backoffAfter, OPTIONS, setting, type TimersOptions } from '../timers.options.js';
+import { logger, Loop } from './loop.js';
+
+const RENEWALS_PER_LEASE = 3;
+
+/**
+ * Tells other processes that this one is alive, and takes back what dead ones had claimed. The
+ * lease is a row of its own: a callback at a strict isolation level could not advance a timer
+ * whose row was renewed under it.
+ */
+@Injectable()
+export class Upkeep {
+  readonly loop = new Loop('Renewing the lease on timers', () => this.round());
+  private living = new Set<number>();
+
+  constructor(
+    private readonly tables: TimerTables,
+    private readonly store: DatabaseStore,
+    private readonly automatic: AutomaticTimers,
+    private readonly clock: Clock,
+    @Inject(OPTIONS) private readonly options: TimersOptions,
+  ) {}
+
+  /** A lease is never given up, only left to run out, so that others notice even a short life. */
+  async renewLease(): Promise<void> {
+    const { tables, store, clock } = this;
+    const leaseMs = setting(this.options, 'leaseMs');
+    await tables.alone(async (transaction) => {
+      const sql = tables.sqlOf(transaction);
+      const values = [clock.now() + leaseMs, store.node];
+      const { affected } = await sql('UPDATE {nodes} SET expires_at = ? WHERE id = ?', ...values);
+      if (affected === 0)
+        await sql('INSERT INTO {nodes} (expires_at, id) VALUES (?, ?)', ...values);
+    });
+  }
+
+  private async round(): Promise<number> {
+    const { store, automatic } = this;
+    await this.renewLease();
+    // Claims first: whoever made one of them had a lease by then.
+    const claims = await store.unattended();
+    const living = await this.livingNodes();
+    for (const claim of claims) {
+      if (claim.node === store.node || !living.has(claim.node)) await this.takeBack(claim);
+    }
+    // The process that has left may have run other code, and been the last to store its schedules.
+    automatic.outOfStep ||= [...this.living].some((node) => !living.has(node));
+    this.living = living;
+    if (automatic.outOfStep) await automatic.storePersistent();
+    return setting(this.options, 'leaseMs') / RENEWALS_PER_LEASE;
+  }
+
+  private async livingNodes(): Promise<Set<number>> {
+    const { statement } = this.tables;
+    const now = this.clock.now();
+    const living = new Set([this.store.node]);
+    for (const lease of (await statement('SELECT id, expires_at FROM {nodes}')).records) {
+      const node = Number(lease.id);
+      if (Number(lease.expires_at) > now) living.add(node);
+      else await statement('DELETE FROM {nodes} WHERE id = ? AND expires_at <= ?', node, now);
+    }
+    return living;
+  }
+
+  private async takeBack(claim: StoredRow): Promise<void> {
+    const { id, target, attempts } = claim;
+    const waitMs = backoffAfter(attempts, this.options);
+    if (!(await this.store.release(claim, this.clock.now() + waitMs))) return;
+    logger.warn(
+      `Timer ${id} of ${decodeURIComponent(target)} was cut off on attempt ${attempts}, when its ` +
+        `process died or lost the database, and is tried again in ${waitMs} ms.`,
+    );
+  }
+}

@@ -1,0 +1,25 @@
+import { Module } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { controls, timersApplication } from './application.js';
+
+// One node of a cluster. A timer whose info is 'hang' stops its first attempt halfway, for good.
+const { DATABASE, NODE_NAME } = process.env;
+
+@Module(
+  timersApplication(
+    { ...JSON.parse(DATABASE), synchronize: false },
+    { start: null, options: { leaseMs: 1500, pollIntervalMs: 50, backoffMs: 10 } },
+  ),
+)
+class NodeModule {}
+
+const app = await NestFactory.createApplicationContext(NodeModule, { logger: ['warn', 'error'] });
+const { script } = controls(app);
+script.onTimeout = async (timer, { dueAt, attempt }) => {
+  const info = await timer.getInfo();
+  await script.note(`${info} ${dueAt.getTime()} ${NODE_NAME} ${attempt}`);
+  if (info !== 'hang' || attempt > 1) return;
+  console.log('hanging');
+  await new Promise(() => undefined);
+};
+console.log('ready');
