@@ -24,3 +24,4 @@ export { rolesOf } from './assembly/roles.js';
 export { readModel } from './descriptor.js';
 export { Problems } from './problems.js';
 export { loadFile } from './xml/load-file.js';
+export { decodeText } from './xml/decode.js';

@@ -37,9 +37,14 @@ export function describeProblem(problem: Problem): string {
   return `${describePlace(problem)}: ${problem.message}`;
 }
 
+/** Of each severity. Past this, more of them would only cost memory. */
+const MAX_PROBLEMS = 10_000;
+
 /** Collects the problems of one file, each once. */
 export class Problems {
   private readonly found = new Map<string, Problem>();
+
+  private readonly counts = { error: 0, warning: 0 };
 
   constructor(readonly file: string) {}
 
@@ -63,6 +68,10 @@ export class Problems {
     message: string,
   ): void {
     const problem = { severity, code, message, file: this.file, line, element };
-    this.found.set(describeProblem(problem), problem);
+    const key = this.counts[severity] < MAX_PROBLEMS && describeProblem(problem);
+    if (!key || this.found.has(key)) return;
+    if (++this.counts[severity] === MAX_PROBLEMS)
+      problem.message += ` Further ${severity}s are not listed.`;
+    this.found.set(key, problem);
   }
 }

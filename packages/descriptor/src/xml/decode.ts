@@ -1,7 +1,7 @@
 import iconv from 'iconv-lite';
 import { isAscii, isUtf8 } from 'node:buffer';
 import { DescriptorError } from '../descriptor.error.js';
-import type { Problems } from '../problems.js';
+import { Problems } from '../problems.js';
 
 /** How a file begins in each encoding: with a byte-order mark, or with an ASCII character. */
 const SIGNATURES: readonly (readonly [RegExp, string])[] = [
@@ -71,4 +71,9 @@ function decodeMixed(bytes: Buffer, problems: Problems): string {
       "declare the file's real encoding.",
   );
   return text;
+}
+
+/** Decodes a text file that declares no encoding, such as a Java source, and evens its line ends. */
+export function decodeText(bytes: Buffer, file: string): string {
+  return decode(bytes, new Problems(file)).replace(/\r\n?/g, '\n');
 }

@@ -1,0 +1,247 @@
+import { accessorsOf, guardedFields } from '@nest-beans/descriptor/internal';
+import { differ } from '../plan/bean-rules.js';
+import { camelCase, memberName, parameterNames } from '../plan/names.js';
+import type { EntityPlan, FieldPlan, Plan, RelationPlan } from '../plan/plan.js';
+import { isPrimitive } from '../plan/value-types.js';
+import { javaCallback, reportRemainder, writeCallbacks } from './callbacks.js';
+import { ClassWriter } from './class-writer.js';
+import { writeEnvironment } from './environment.js';
+import { transformer } from './support-files.js';
+import { comment, docComment, linesOf, listOf, literal, objectOf } from './text.js';
+import type { TsFile } from './ts-file.js';
+
+/** What a bean that manages its own persistence has to do in each callback. */
+const BEAN_MANAGED = {
+  onCreate: 'Inserts the row.',
+  onLoad: 'Reads the row, or throws NoSuchEntityException.',
+  onStore: 'Updates the row.',
+  onRemove: 'Deletes the row.',
+} as const;
+
+/** The fields that must be private, because a property would let callers past an accessor's permission. */
+function privateFieldsOf({ bean, fields, relations, rules }: EntityPlan): Set<string> {
+  const members = [...fields.filter(({ key }) => key !== 'generated'), ...relations];
+  const names = guardedFields(
+    bean,
+    members.map(({ name }) => name),
+    rules.resolved,
+  );
+  return new Set(names.map(memberName));
+}
+
+/** The class of an entity. */
+export function entityFile(entity: EntityPlan, plan: Plan): TsFile {
+  const { bean, rules } = entity;
+  const writer = new ClassWriter(entity.class, entity, plan, rules.of('component', '*'));
+  const hidden = privateFieldsOf(entity);
+  const declare = (name: string, type: string): string =>
+    `${hidden.has(name) ? 'private ' : ''}${name}!: ${type};`;
+
+  for (const field of entity.fields) {
+    const decorator = bean.kind === 'cmp' ? columnDecorator(writer.file, field) : '';
+    const description = field.description?.replace(/^no description$/, '');
+    writer.field(
+      field.name,
+      linesOf(docComment(description), `${decorator} ${declare(field.name, fieldType(field))}`),
+    );
+  }
+  for (const relation of entity.relations) {
+    const type = `${writer.file.type(isCollection(relation) ? 'Many' : 'One')}<${relation.target.class.name}>`;
+    writer.field(
+      relation.name,
+      linesOf(...relationDecorators(writer.file, relation), declare(relation.name, type)),
+    );
+  }
+  if (hidden.size > 0) {
+    const message =
+      `${[...hidden].join(', ')} of ${bean.name}: private, because some who can find the entity may not use the accessors. ` +
+      'Serialising the entity, or a query, still shows them.';
+    plan.notes.add('changed', bean, message);
+  }
+
+  writeLifecycle(writer, entity, hidden);
+  const accessors = writeAccessors(writer, entity, hidden);
+  for (const name of businessMethods(entity)) {
+    if (accessors.has(name)) continue;
+    const stub = writer.clientStub('component', name);
+    writer.stub({ ...stub, name: writer.freeName(stub.name) });
+  }
+  writeEnvironment(writer);
+  reportRemainder(writer);
+  return writer.closeBean(kindDecorators(writer, entity));
+}
+
+function kindDecorators(
+  { file, nameOption }: ClassWriter,
+  { bean, schemaName, fields }: EntityPlan,
+): string[] {
+  const keys = fields.filter(({ key }) => key).map(({ name }) => literal(name));
+  const isBeanManaged = bean.kind === 'bmp';
+  const options = objectOf({
+    name: nameOption,
+    schemaName: !isBeanManaged && schemaName !== bean.name && literal(schemaName),
+    reentrant: bean.reentrant && 'true',
+    persistence: isBeanManaged && "'bean'",
+    key: isBeanManaged && (keys.length > 1 ? `[${keys.join(', ')}]` : keys[0]),
+  });
+  return [file.decorator('EntityBean', options), isBeanManaged ? '' : file.decorator('Entity')];
+}
+
+function fieldType({ type, key, javaType }: FieldPlan): string {
+  return key || isPrimitive(javaType) || type.ts === 'unknown' ? type.ts : `${type.ts} | null`;
+}
+
+function columnDecorator(file: TsFile, { type, key, javaType, column }: FieldPlan): string {
+  if (key === 'generated') return file.decorator('PrimaryGeneratedColumn');
+  // A Java primitive starts at zero.
+  const absent = isPrimitive(javaType)
+    ? `default: ${type.ts === 'boolean' ? false : 0}`
+    : 'nullable: true';
+  const options = listOf(
+    column && `name: ${literal(column)}`,
+    type.column,
+    !key && absent,
+    type.transformer && `transformer: ${file.value(transformer(type.transformer))}`,
+  );
+  return file.decorator(key ? 'PrimaryColumn' : 'Column', `{ ${options} }`);
+}
+
+function isCollection({ kind }: RelationPlan): boolean {
+  return kind.endsWith('Many');
+}
+
+function relationDecorators(file: TsFile, relation: RelationPlan): string[] {
+  const { kind, target, inverse, owning, joinColumns } = relation;
+  const [other] = parameterNames([camelCase(target.class.name, '')]);
+  const back =
+    inverse &&
+    (privateFieldsOf(target).has(inverse) ? literal(inverse) : `(${other}) => ${other}.${inverse}`);
+  const options = objectOf({
+    cascade: relation.cascades && "['remove']",
+    onDelete: relation.dependent && "'CASCADE'",
+  });
+  const name = kind === 'OneToMany' && !inverse ? 'UnidirectionalOneToMany' : kind;
+  const decorators = [
+    file.decorator(name, listOf(`() => ${file.value(target.class)}`, back, options)),
+  ];
+
+  if (joinColumns) {
+    const columns = joinColumns.map(({ name, key }) =>
+      objectOf({ name: literal(name), referencedColumnName: literal(key) }),
+    );
+    decorators.push(
+      file.decorator('JoinColumn', columns.length > 1 ? `[${columns.join(', ')}]` : columns[0]),
+    );
+  } else if (owning && kind !== 'ManyToOne') {
+    decorators.push(file.decorator(kind === 'OneToOne' ? 'JoinColumn' : 'JoinTable'));
+  }
+  return decorators;
+}
+
+function writeLifecycle(
+  writer: ClassWriter,
+  entity: EntityPlan,
+  hidden: ReadonlySet<string>,
+): void {
+  const { bean, fields } = entity;
+  // The type of the home's create() leaves private fields out, and adds what onCreate takes.
+  const privates = fields
+    .filter(({ name }) => hidden.has(name))
+    .map((field) => `${field.name}?: ${fieldType(field)}`);
+  const params = privates.length > 0 ? `fields: { ${privates.join('; ')} }` : '';
+  const create = javaCallback(entity, 'onCreate');
+
+  if (bean.kind === 'bmp') {
+    for (const [name, doc] of Object.entries(BEAN_MANAGED)) {
+      writer.stub({
+        name,
+        doc,
+        params: name === 'onCreate' ? params : '',
+        ...javaCallback(entity, name as keyof typeof BEAN_MANAGED),
+      });
+    }
+  } else if (create?.originals.some(({ does }) => does === 'work')) {
+    const remark = comment("The fields given to the home's create() are already set.");
+    writer.stub({ name: 'onCreate', params, originals: create.originals, remark });
+  } else if (params) {
+    writer.method(
+      'onCreate',
+      linesOf(
+        docComment("Lets the home's create() take the private fields."),
+        `onCreate(_${params}): void {}`,
+      ),
+    );
+  }
+  const others = bean.kind === 'bmp' ? [] : (['onLoad', 'onStore', 'onRemove'] as const);
+  writeCallbacks(writer, ['onPostCreate', ...others, 'onActivate', 'onPassivate', 'onTimeout']);
+}
+
+/** Writes the accessors that a plain property cannot stand in for, and returns the names of all. */
+function writeAccessors(
+  writer: ClassWriter,
+  entity: EntityPlan,
+  hidden: ReadonlySet<string>,
+): Set<string> {
+  const { file } = writer;
+  const { rules, source } = entity;
+  const accessors = new Set<string>();
+  const write = (field: string, name: string, code: () => string): void => {
+    // A getter of a CMP 1.x or bean-managed class may do more than return its field.
+    const isPlain = ({ does, text }: (typeof source.methods)[number]): boolean =>
+      does !== 'work' || text.replace(/\s+|this\./g, '').endsWith(`{return${field};}`);
+    if (!source.named(name).every(isPlain) || writer.names.has(name)) return;
+    accessors.add(name);
+    const rule = rules.of('component', name);
+    const isExposed =
+      !source.beanClass || source.clientMethods.some((method) => method.name === name);
+    const hasOwnRule = rules.names('component').includes(name) && differ(rule, writer.classRule);
+    if (hasOwnRule || (hidden.has(field) && isExposed))
+      writer.method(name, linesOf(...writer.decorators(rule), `async ${name}${code()}`));
+  };
+
+  for (const field of entity.fields.filter(({ key }) => key !== 'generated')) {
+    const [getter, setter] = accessorsOf(field.name);
+    write(
+      field.name,
+      getter,
+      () => `(): Promise<${fieldType(field)}> { return this.${field.name}; }`,
+    );
+    write(
+      field.name,
+      setter,
+      () => `(value: ${fieldType(field)}): Promise<void> { this.${field.name} = value; }`,
+    );
+  }
+  for (const relation of entity.relations) {
+    const { name, target } = relation;
+    const [getter, setter] = accessorsOf(name);
+    const many = isCollection(relation);
+    const shaped = (type: string): string => (many ? `${type}[]` : `${type} | null`);
+    write(
+      name,
+      getter,
+      () =>
+        `(): Promise<${shaped(target.class.name)}> { return this.${name}.${many ? 'all' : 'get'}(); }`,
+    );
+    write(
+      name,
+      setter,
+      () =>
+        `(value: ${shaped(`${file.type('Related')}<${target.class.name}>`)}): Promise<void> { await this.${name}.set(value); }`,
+    );
+  }
+  return accessors;
+}
+
+function businessMethods({ source, rules }: EntityPlan): string[] {
+  const declared = source.clientMethods
+    .filter(({ part }) => part === 'component')
+    .map(({ name }) => name);
+  const onHome = rules.names('home');
+  const described = rules
+    .names('component')
+    .filter(
+      (name) => name !== 'onTimeout' && !(name.startsWith('create') && onHome.includes(name)),
+    );
+  return [...new Set([...declared, ...described])];
+}

@@ -1,0 +1,160 @@
+import type { MessageDrivenBean, SessionBean } from '@nest-beans/descriptor';
+import { kebabCase, NamePool } from '../plan/names.js';
+import { isEntityPlan, type BeanPlan, type Export, type Plan } from '../plan/plan.js';
+import { entityFile } from './entity-class.js';
+import { homeFile } from './home-class.js';
+import type { LibraryName } from './library.js';
+import { listenerFile } from './listener-class.js';
+import { sessionFiles } from './session-class.js';
+import { exceptionFile, supportFiles } from './support-files.js';
+import { docComment, linesOf, listOf, literal, objectOf } from './text.js';
+import { TsFile } from './ts-file.js';
+
+/** The root module that code needs when it imports from a package. */
+const ROOT_MODULES: readonly (readonly [source: string, module: LibraryName])[] = [
+  ['@nest-beans/security', 'SecurityModule'],
+  ['@nest-beans/session', 'SessionModule'],
+  ['@nest-beans/persistence', 'PersistenceModule'],
+  ['@nest-beans/messaging', 'MessagingModule'],
+];
+
+/** The two generated modules. */
+export interface Modules {
+  /** Holds the beans, for an application to import. */
+  readonly feature: Export;
+  /** Adds a database and the root modules, so that it boots by itself. */
+  readonly standalone: Export;
+}
+
+/** The modules for an application of a name, such as `Petstore`. */
+export function modulesNamed(name: string): Modules {
+  return {
+    feature: { name: `${name}Module`, path: `${kebabCase(name)}.module` },
+    standalone: { name: 'StandaloneModule', path: 'standalone.module' },
+  };
+}
+
+/** All the code for a plan. */
+export function codeFiles(plan: Plan, modules: Modules): TsFile[] {
+  const subscriptions = new NamePool();
+  const classes = [...plan.beans.values()].flatMap((bean) => {
+    if (isEntityPlan(bean)) return [entityFile(bean, plan), homeFile(bean, plan)];
+    if (bean.bean.kind === 'message-driven')
+      return [listenerFile(bean as BeanPlan<MessageDrivenBean>, plan, subscriptions)];
+    return sessionFiles(bean as BeanPlan<SessionBean>, plan);
+  });
+  const roleLinks = roleLinksOf(plan);
+  const isNeeded = ([source, module]: (typeof ROOT_MODULES)[number]): boolean =>
+    classes.some((file) => file.uses(source)) || (module === 'SecurityModule' && roleLinks !== '');
+  const roots = [
+    'TransactionsModule' as const,
+    ...ROOT_MODULES.filter(isNeeded).map(([, module]) => module),
+  ];
+  return [
+    featureFile(plan, modules.feature, roots, roleLinks),
+    standaloneFile(modules, roots, roleLinks !== ''),
+    ...classes,
+    ...[...plan.exceptions.values()].map((exception) => exceptionFile(exception, plan)),
+    ...supportFiles(classes),
+  ];
+}
+
+/** Role links have no decorator: they are a deployer's business. */
+function roleLinksOf({ beans, notes }: Plan): string {
+  const key = (name: string): string =>
+    name === '__proto__' ? `[${literal(name)}]` : literal(name);
+  const entries = [...beans.values()].flatMap(({ bean }) => {
+    const links = new Map(
+      bean.roleRefs.flatMap(({ name, link }) =>
+        name && link && link !== name ? [[name, link]] : [],
+      ),
+    );
+    const code = [...links].map(([name, link]) => `${key(name)}: ${literal(link)}`);
+    return links.size > 0 ? [`${key(bean.name)}: { roleLinks: { ${code.join(', ')} } }`] : [];
+  });
+  if (entries.length === 0) return '';
+  notes.add(
+    'changed',
+    undefined,
+    'The role links are in the exported assembly. They apply once it is passed to BeansModule.forRoot().',
+  );
+  return `{\n${entries.join(',\n')} }`;
+}
+
+function featureFile(
+  plan: Plan,
+  feature: Export,
+  roots: readonly string[],
+  roleLinks: string,
+): TsFile {
+  const file = new TsFile(feature.path);
+  const listed = (exports: readonly Export[]): string =>
+    `[${exports.map((one) => file.value(one)).join(', ')}]`;
+  const beans = [...plan.beans.values()];
+  const providerOf = (bean: BeanPlan): Export => bean.home ?? bean.class;
+  const tables = plan.entities
+    .filter(({ bean }) => bean.kind === 'cmp')
+    .map((entity) => entity.class);
+  const exported = beans.filter(({ bean }) => bean.kind !== 'message-driven').map(providerOf);
+  const listeners = beans
+    .filter(({ bean }) => bean.kind === 'message-driven')
+    .map((bean) => file.value(bean.class));
+
+  const metadata = objectOf({
+    imports: tables.length > 0 && `[${file.value('TypeOrmModule')}.forFeature(entities)]`,
+    providers: listeners.length > 0 ? `[${listOf('...beans', ...listeners)}]` : 'beans',
+    exports: 'beans',
+  });
+  return file.add(
+    linesOf(
+      docComment('For the options of TypeORM and of its migrations.'),
+      `export const entities = ${listed(tables)};`,
+    ),
+    plan.roles.length > 0
+      ? linesOf(
+          docComment('For SecurityModule.forRoot({ roles }), which then refuses a misspelt one.'),
+          `export const roles = [${plan.roles.map(literal).join(', ')}];`,
+        )
+      : '',
+    roleLinks &&
+      linesOf(
+        docComment('For BeansModule.forRoot({ assembly }).'),
+        `export const assembly: ${file.type('Assembly')} = { beans: ${roleLinks} };`,
+      ),
+    linesOf(
+      docComment('What other modules can inject.'),
+      `export const beans = ${listed(exported)};`,
+    ),
+    linesOf(
+      docComment(
+        `The imported beans. The application needs a TypeORM data source, and forRoot() of ${roots.join(', ')}.`,
+      ),
+      file.decorator('Module', metadata.replace('{', '{\n')),
+      `export class ${feature.name} {}`,
+    ),
+  );
+}
+
+function standaloneFile(
+  { feature, standalone }: Modules,
+  roots: readonly LibraryName[],
+  hasAssembly: boolean,
+): TsFile {
+  const file = new TsFile(standalone.path);
+  const beside = (name: string): string => file.value({ ...feature, name });
+  const imports = listOf(
+    `${file.value('TypeOrmModule')}.forRoot({\ntype: 'better-sqlite3', database: ':memory:', ${beside('entities')}, synchronize: true })`,
+    hasAssembly && `${file.value('BeansModule')}.forRoot({ ${beside('assembly')} })`,
+    ...roots.map((module) => `${file.value(module)}.forRoot()`),
+    file.value(feature),
+  );
+  return file.add(
+    linesOf(
+      docComment(
+        'Boots the imported beans on SQLite in memory, and shows what an application needs.',
+      ),
+      file.decorator('Module', `{\nimports: [${imports}] }`),
+      `export class ${standalone.name} {}`,
+    ),
+  );
+}

@@ -1,0 +1,254 @@
+import type { SessionBean } from '@nest-beans/descriptor';
+import { restricts, strictest } from '@nest-beans/descriptor/internal';
+import { differ } from '../plan/bean-rules.js';
+import { isIdentifier } from '../plan/names.js';
+import type { BeanPlan, Plan } from '../plan/plan.js';
+import { javaCallback, reportRemainder, writeCallbacks } from './callbacks.js';
+import { ClassWriter } from './class-writer.js';
+import { writeEnvironment } from './environment.js';
+import { docComment, linesOf, literal, objectOf } from './text.js';
+import { TsFile } from './ts-file.js';
+
+type SessionPlan = BeanPlan<SessionBean>;
+
+/** The class of a session bean, and for a stateful one its home. */
+export function sessionFiles(session: SessionPlan, plan: Plan): TsFile[] {
+  const { bean, rules } = session;
+  const writer = new ClassWriter(session.class, session, plan, rules.of('component', '*'));
+  const isStateful = bean.kind === 'stateful';
+
+  if (isStateful) writeCreates(writer, session);
+  else writeCallbacks(writer, ['onCreate']);
+  for (const name of businessMethods(session)) {
+    const stub = writer.clientStub('component', name);
+    const decorators = [...stub.decorators, ...sessionDecorators(writer, session, name)];
+    // Every reference has a remove() that ends the conversation.
+    const isTaken = isStateful && name === 'remove' && !removalOf(session, name);
+    writer.stub({ ...stub, name: writer.freeName(stub.name, isTaken), decorators });
+  }
+  if (isStateful) {
+    writeRemove(writer, session);
+    writeCallbacks(writer, ['onActivate', 'onPassivate']);
+    if (!rules.managesTransactions)
+      writeCallbacks(writer, ['afterBegin', 'beforeCompletion', 'afterCompletion']);
+  }
+  writeCallbacks(writer, isStateful ? ['onRemove'] : ['onRemove', 'onTimeout']);
+  writeEnvironment(writer);
+  reportRemainder(writer);
+  reportStrays(session, plan);
+
+  const file = writer.closeBean(kindDecorators(writer, session));
+  return session.home ? [file, homeFile(session)] : [file];
+}
+
+function businessMethods({ bean, rules, source }: SessionPlan): string[] {
+  const names = [
+    ...source.clientMethods.filter(({ part }) => part === 'component').map(({ name }) => name),
+    ...rules.names('component').filter((name) => name !== 'remove' && name !== 'onTimeout'),
+    ...[...bean.removeMethods, ...bean.concurrentMethods].map(({ name }) => name),
+  ];
+  // Without a home there is no EJBObject.remove, so a rule for remove is for a method of its own.
+  const hasOwnRemove = rules.names('component').includes('remove') && !hasJavaHome(bean);
+  return [...new Set(hasOwnRemove ? [...names, 'remove'] : names)].filter(
+    (name) => name && name !== '*',
+  );
+}
+
+function hasJavaHome({ interfaces }: SessionBean): boolean {
+  return interfaces.some(({ kind }) => kind.endsWith('Home'));
+}
+
+/** How a method ends its conversation, if it does. */
+function removalOf(
+  { bean, source }: SessionPlan,
+  name: string,
+): { retainIfException: boolean } | undefined {
+  if (bean.kind !== 'stateful') return undefined;
+  const annotation = source
+    .named(name)
+    .flatMap(({ annotations }) => annotations)
+    .find((one) => one.name === 'Remove');
+  const annotated = annotation && {
+    retainIfException: annotation.values.get('retainIfException')?.[0] === 'true',
+  };
+  return bean.removeMethods.find((method) => method.name === name) ?? annotated;
+}
+
+function sessionDecorators({ file }: ClassWriter, session: SessionPlan, name: string): string[] {
+  const { bean } = session;
+  const concurrency = bean.concurrentMethods.findLast((method) => method.name === name);
+  const removal = removalOf(session, name);
+  const timeout = bean.kind === 'stateless' ? undefined : concurrency?.accessTimeoutMs;
+  return [
+    removal
+      ? file.decorator(
+          'Remove',
+          objectOf({ retainIfException: removal.retainIfException && 'true' }),
+        )
+      : '',
+    bean.kind === 'singleton' && concurrency?.lock
+      ? file.decorator('Lock', literal(concurrency.lock.toLowerCase()))
+      : '',
+    timeout === undefined ? '' : file.decorator('AccessTimeout', literal(timeout)),
+  ];
+}
+
+/** `createGuest` on the home is `onCreateGuest` on the bean. Only its permission applies there. */
+function writeCreates(writer: ClassWriter, session: SessionPlan): void {
+  const { bean, rules, source, entries } = session;
+  const declared = source.clientMethods
+    .filter(({ part }) => part === 'home')
+    .map(({ name }) => name);
+  const described = rules
+    .names('home')
+    .filter((name) => name !== 'create' && !rules.names('component').includes(name));
+  const isNamed = entries.some(({ name }) => name === 'create' || name === 'ejbCreate');
+  const hasPlain = declared.length === 0 && (described.length === 0 || isNamed);
+  const names = [...new Set([...(hasPlain ? ['create'] : []), ...declared, ...described])].filter(
+    (name) => /^create(?![a-z])/.test(name) && isIdentifier(name),
+  );
+  // A bean of 3.0 has no home, and whoever can look it up can create it.
+  const postConstruct =
+    hasJavaHome(bean) && declared.length > 0 ? undefined : javaCallback(session, 'onCreate');
+
+  for (const javaName of names) {
+    const name = javaName.replace('c', 'onC');
+    // Unless the file names it, a plain create may never have existed beside the others.
+    const isAssumed = javaName === 'create' && declared.length === 0 && !isNamed;
+    const others = isAssumed
+      ? rules.names('home').map((other) => rules.of('home', other).permission)
+      : [];
+    const permission = strictest([
+      rules.of('home', javaName).permission,
+      ...others.filter(restricts),
+    ]);
+    const decorators = writer.decorators(
+      { permission },
+      { permission: writer.classRule.permission },
+    );
+    const stub = writer.clientStub('home', javaName, decorators);
+    const takesArguments = stub.params !== '' && stub.params !== '...args: unknown[]';
+    const hasWork =
+      stub.originals.length > 0
+        ? stub.originals.some(({ does }) => does !== 'nothing')
+        : takesArguments;
+    if (hasWork || postConstruct) {
+      writer.stub({
+        ...stub,
+        name,
+        returns: 'void',
+        params: takesArguments ? stub.params : '',
+        ...postConstruct,
+      });
+    } else if (
+      decorators.length > 0 ||
+      names.length > 1 ||
+      javaName !== 'create' ||
+      takesArguments
+    ) {
+      writer.method(
+        name,
+        linesOf(...decorators, `${name}(${takesArguments ? stub.params : ''}): void {}`),
+      );
+    }
+  }
+}
+
+/** Every reference has `remove()`. It is declared only to give it a permission of its own. */
+function writeRemove(writer: ClassWriter, { rules }: SessionPlan): void {
+  const rule = { ...writer.classRule, permission: rules.of('component', 'remove').permission };
+  if (writer.names.has('remove') || !differ(rule, writer.classRule)) return;
+  writer.method(
+    'remove',
+    linesOf(
+      ...writer.decorators(rule),
+      writer.file.decorator('Remove'),
+      'async remove(): Promise<void> {}',
+    ),
+  );
+}
+
+function kindDecorators(writer: ClassWriter, { bean, rules }: SessionPlan): string[] {
+  const { file, plan, nameOption: name } = writer;
+  if (bean.kind === 'stateless') return [file.decorator('Stateless', objectOf({ name }))];
+
+  const general = bean.concurrentMethods.findLast((method) => method.name === '*');
+  const duration = (milliseconds: number | undefined): string | false =>
+    milliseconds !== undefined && literal(milliseconds);
+  const accessTimeoutMs = duration(general?.accessTimeoutMs);
+  if (bean.kind === 'stateful') {
+    const passivationCapable = bean.passivationCapable === false && 'false';
+    return [
+      file.decorator(
+        'Stateful',
+        objectOf({
+          name,
+          idleTimeoutMs: duration(bean.statefulTimeoutMs),
+          accessTimeoutMs,
+          passivationCapable,
+        }),
+      ),
+    ];
+  }
+
+  const isEager = bean.initOnStartup ?? !!rules.annotations.onClass('Startup');
+  const isPorted = !writer.names.has('onCreate');
+  if (isEager && !isPorted) {
+    plan.notes.add(
+      'changed',
+      bean,
+      `${bean.name} is lazy, so that the module can boot. Remove the option once its onCreate is ported.`,
+    );
+  }
+  const dependsOn = bean.dependsOn.filter((other) => {
+    const isKnown = other !== bean.name && plan.beans.get(other)?.bean.kind === 'singleton';
+    if (!isKnown)
+      plan.notes.add(
+        'not-carried-over',
+        bean,
+        `${bean.name} depends on ${other}, which is no other singleton of this file.`,
+      );
+    return isKnown;
+  });
+  const waitsForStub = dependsOn.some((other) => javaCallback(plan.beans.get(other)!, 'onCreate'));
+  const options = objectOf({
+    name,
+    lazy: !(isEager && isPorted && !waitsForStub) && 'true',
+    dependsOn: dependsOn.length > 0 && `[${dependsOn.map(literal).join(', ')}]`,
+    accessTimeoutMs,
+  });
+  // A bean that guarded its own state had no lock from the container, and readers run together.
+  const isShared = bean.concurrencyManagement === 'Bean' || general?.lock === 'Read';
+  return [file.decorator('Singleton', options), isShared ? file.decorator('Lock', "'read'") : ''];
+}
+
+/** What the descriptor gives a bean whose kind has no use for it. */
+function reportStrays({ bean }: SessionPlan, { notes }: Plan): void {
+  const isStateful = bean.kind === 'stateful';
+  const strays = [
+    ...(isStateful ? [] : bean.removeMethods),
+    ...(isStateful
+      ? []
+      : bean.callbacks.filter(({ element }) => !/construct|destroy/.test(element))),
+    ...(bean.kind === 'stateless' ? bean.concurrentMethods : []),
+    ...(isStateful && bean.timeoutMethod ? [{ ...bean, element: 'timeout-method' }] : []),
+  ];
+  for (const stray of strays) {
+    notes.add(
+      'invalid',
+      stray,
+      `<${stray.element}> is left out: it has no effect on ${bean.name}, which is ${bean.kind}.`,
+    );
+  }
+}
+
+function homeFile({ home, class: bean }: SessionPlan): TsFile {
+  const file = new TsFile(home!.path);
+  return file.add(
+    linesOf(
+      docComment(`Starts conversations with ${bean.name}, and finds them again by their handles.`),
+      file.decorator('Injectable'),
+      `export class ${home!.name} extends ${file.value('SessionHome')}(${file.value(bean)}) {}`,
+    ),
+  );
+}

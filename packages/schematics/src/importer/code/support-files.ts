@@ -1,0 +1,81 @@
+import { simpleName } from '@nest-beans/descriptor/internal';
+import { STANDARD_EXCEPTIONS } from '../plan/exceptions.js';
+import type { ExceptionPlan, Export, Plan } from '../plan/plan.js';
+import { docComment, linesOf, objectOf } from './text.js';
+import { TsFile } from './ts-file.js';
+
+/** What a method throws until its body has been ported. */
+export const NOT_PORTED: Export = { name: 'NotPortedError', path: 'not-ported.error' };
+
+/** One of the generated column transformers. */
+export function transformer(name: 'asNumber' | 'asText'): Export {
+  return { name, path: 'column-transformers' };
+}
+
+/** The files that the given ones import, and that belong to no bean. */
+export function supportFiles(files: readonly TsFile[]): TsFile[] {
+  const isUsed = (symbol: Export): boolean => files.some((file) => file.uses(symbol));
+  return [
+    ...(isUsed(NOT_PORTED) ? [notPortedFile()] : []),
+    ...(isUsed(transformer('asText')) ? [transformersFile()] : []),
+  ];
+}
+
+function notPortedFile(): TsFile {
+  return new TsFile(NOT_PORTED.path).add(
+    `/** Thrown by a method whose body is still in Java. Delete this file when nothing imports it. */
+    export class NotPortedError extends Error {
+      override readonly name = 'NotPortedError';
+
+      constructor(method: string) {
+        super(\`\${method} has not been ported from Java yet.\`);
+      }
+    }`,
+  );
+}
+
+function transformersFile(): TsFile {
+  const file = new TsFile(transformer('asText').path);
+  const type = file.type('ValueTransformer');
+  return file.add(
+    `/** For a Java long. Drivers give a string or a number, and a number is exact only up to 2^53. */
+    export const asNumber: ${type} = {
+      to: (value: unknown) => value,
+      from(stored: string | number | null) {
+        if (stored == null) return stored;
+        if (Number.isSafeInteger(Number(stored))) return Number(stored);
+        throw new RangeError(\`\${stored} is too large for a number. Map its column as a string.\`);
+      },
+    };`,
+    `/** For a BigDecimal or a BigInteger. As a string it keeps every digit that the driver gives. */
+    export const asText: ${type} = {
+      to: (value: unknown) => value,
+      from: (stored: string | number | null) => (stored == null ? stored : String(stored)),
+    };`,
+  );
+}
+
+/** The class of an application exception. */
+export function exceptionFile(exception: ExceptionPlan, plan: Plan): TsFile {
+  const file = new TsFile(exception.class.path);
+  const { javaName, source, rollback, inherited } = exception;
+  const parentName = simpleName(source?.superclass ?? '');
+  const standard = STANDARD_EXCEPTIONS.find((name) => name === parentName);
+  const parent =
+    standard ??
+    (parentName === simpleName(javaName) ? undefined : plan.exceptions.get(parentName)?.class);
+  if (source?.fields.some(({ modifiers }) => !modifiers.has('static'))) {
+    plan.notes.add('to-port', undefined, `The fields of ${javaName} (${source.file}).`);
+  }
+  const options = objectOf({
+    rollback: rollback && 'true',
+    inherited: inherited === false && 'false',
+  });
+  return file.add(
+    linesOf(
+      docComment(`Was ${javaName}.`),
+      file.decorator('ApplicationException', options),
+      `export class ${exception.class.name} extends ${parent ? file.value(parent) : 'Error'} {}`,
+    ),
+  );
+}

@@ -1,0 +1,128 @@
+import type { EnterpriseBean } from '@nest-beans/descriptor';
+import {
+  isEntity,
+  isMetadataMethod,
+  partOf,
+  simpleName,
+  type Part,
+} from '@nest-beans/descriptor/internal';
+import type { Notes } from '../report/notes.js';
+import { erased, type JavaClass, type JavaField, type JavaMethod } from './java-model.js';
+import type { JavaSources } from './java-sources.js';
+
+/** The methods of a bean class that only the container calls. */
+const CALLBACK =
+  /^(ejb[A-Z]|(un)?set(Session|Entity|MessageDriven)Context$|(after|before)(Begin|Completion)$)/;
+
+/** A method that clients can call. */
+export interface ClientMethod {
+  readonly part: Part;
+  /** The name that clients call it by. */
+  readonly name: string;
+  readonly declaration: JavaMethod;
+  readonly implementation: JavaMethod | undefined;
+}
+
+/** What the Java files say about one bean. Empty where there are none. */
+export class BeanSource {
+  readonly beanClass: JavaClass | undefined;
+  /** Those of the bean class and its superclasses, less the overridden ones. */
+  readonly methods: readonly JavaMethod[];
+  readonly fields: readonly JavaField[];
+  readonly clientMethods: readonly ClientMethod[];
+
+  constructor(bean: EnterpriseBean, sources: JavaSources, notes: Notes) {
+    const find = (type: string | undefined): JavaClass | undefined => {
+      const found = sources.find(type);
+      if (type && !found && !sources.isEmpty)
+        notes.add('guess', bean, `${type} of ${bean.name} is not among the sources.`);
+      return found;
+    };
+    this.beanClass = find(bean.ejbClass);
+    const classes = sources.lineage(this.beanClass, 'classes');
+    this.methods = distinct(
+      classes.flatMap(({ methods }) => methods),
+      keyOf,
+    );
+    this.fields = classes
+      .flatMap(({ fields }) => fields)
+      .filter(({ modifiers }) => !modifiers.has('static'));
+
+    const declared = (part: Part): ClientMethod[] => {
+      const types = bean.interfaces
+        .filter(({ kind }) => partOf(kind) === part)
+        .map(({ type }) => find(type));
+      // XDoclet's projects keep no interfaces, and a bean of 3.0 needs none.
+      if (types.every((type) => !type || type === this.beanClass))
+        return this.impliedMethods(part, bean);
+      return types
+        .flatMap((type) => sources.lineage(type, 'interfaces'))
+        .flatMap(({ methods }) => methods)
+        .map((declaration) => {
+          const { name } = declaration;
+          return {
+            part,
+            name,
+            declaration,
+            implementation: this.implementationOf(part, declaration),
+          };
+        });
+    };
+    this.clientMethods = distinct(
+      [...declared('home'), ...declared('component')].filter(({ name }) => !isMetadataMethod(name)),
+      ({ part, name, declaration }) => `${part} ${keyOf({ ...declaration, name })}`,
+    );
+  }
+
+  /** The bean class's methods of a name. */
+  named(name: string | RegExp): JavaMethod[] {
+    return this.methods.filter((method) =>
+      typeof name === 'string' ? method.name === name : name.test(method.name),
+    );
+  }
+
+  private implementationOf(part: Part, { name, params }: JavaMethod): JavaMethod | undefined {
+    const prefix = /^(create|find)/.test(name) ? 'ejb' : 'ejbHome';
+    const wanted = part === 'home' ? prefix + name.charAt(0).toUpperCase() + name.slice(1) : name;
+    return this.methods.find((method) => keyOf(method) === keyOf({ name: wanted, params }));
+  }
+
+  private impliedMethods(part: Part, bean: EnterpriseBean): ClientMethod[] {
+    if (
+      bean.kind === 'message-driven' ||
+      (part === 'home' && !isEntity(bean) && bean.kind !== 'stateful')
+    )
+      return [];
+    return this.methods.flatMap((method) => {
+      if (!method.modifiers.has('public') || method.modifiers.has('static')) return [];
+      const onHome = /^ejb(?:Home|(?=Create|Find))(.)(.*)/.exec(method.name);
+      const name = onHome ? onHome[1]!.toLowerCase() + onHome[2]! : method.name;
+      const belongs =
+        part === 'home' ? onHome : !CALLBACK.test(name) && !onHome && !isLifecycle(method, bean);
+      return belongs ? [{ part, name, declaration: method, implementation: method }] : [];
+    });
+  }
+}
+
+/** The parameter types of a method, as a key that a descriptor's types also give. */
+export function signatureOf(types: readonly string[]): string {
+  return types.map((type) => simpleName(erased(type))).join();
+}
+
+function keyOf({ name, params }: Pick<JavaMethod, 'name' | 'params'>): string {
+  return `${name}(${signatureOf(params.map(({ type }) => type))})`;
+}
+
+function isLifecycle({ name, annotations }: JavaMethod, bean: EnterpriseBean): boolean {
+  const isNamed = 'callbacks' in bean && bean.callbacks.some(({ method }) => method === name);
+  const isAnnotated = annotations.some((one) =>
+    /^(Pre|Post|After|Before|Around)[A-Z]|^Timeout$/.test(one.name),
+  );
+  return isNamed || isAnnotated || name === bean.timeoutMethod;
+}
+
+/** The first of the items that share a key. */
+export function distinct<T>(items: readonly T[], key: (item: T) => string): T[] {
+  const seen = new Set<string>();
+  return items.filter((item) => !seen.has(key(item)) && seen.add(key(item)));
+}

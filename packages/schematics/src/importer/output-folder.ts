@@ -1,0 +1,78 @@
+import { existsSync, lstatSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { ImportError } from './import.error.js';
+
+const LISTED_CONFLICTS = 10;
+
+/** What relative imports end in: nothing in a CommonJS project, whose Jest would not find `.js`. */
+export function importExtensionFor(out: string): '.js' | '' {
+  for (let folder = resolve(out); ; folder = dirname(folder)) {
+    const manifest = join(folder, 'package.json');
+    if (existsSync(manifest))
+      return /"type"\s*:\s*"module"/.test(readFileSync(manifest, 'utf8')) ? '.js' : '';
+    if (dirname(folder) === folder) return '.js';
+  }
+}
+
+/** Writes all of the files or, if one would replace something else, none. Returns those that changed. */
+export function writeFiles(
+  out: string,
+  files: ReadonlyMap<string, string>,
+  { force, dryRun }: { force: boolean; dryRun: boolean },
+): string[] {
+  try {
+    const pending = [...files].filter(([path, text]) => !holds(join(out, path), text));
+    const paths = pending.map(([path]) => path);
+    refuseObstacles(out, paths);
+    if (!force) refuseConflicts(out, paths);
+    if (dryRun) return paths;
+
+    for (const [path, text] of pending) {
+      const target = join(out, path);
+      mkdirSync(dirname(target), { recursive: true });
+      // Removed rather than written over, so that a link is replaced and not followed.
+      if (force) rmSync(target, { force: true });
+      writeFileSync(target, text, { flag: 'wx' });
+    }
+    return paths;
+  } catch (cause) {
+    if (cause instanceof ImportError) throw cause;
+    throw new ImportError(
+      'IMPORT_UNWRITABLE',
+      `${out} cannot be written to. ${(cause as Error).message}`,
+      { cause },
+    );
+  }
+}
+
+function entryAt(path: string): ReturnType<typeof lstatSync> {
+  return lstatSync(path, { throwIfNoEntry: false });
+}
+
+function holds(path: string, text: string): boolean {
+  return !!entryAt(path)?.isFile() && readFileSync(path, 'utf8').replaceAll('\r\n', '\n') === text;
+}
+
+function refuseObstacles(out: string, paths: readonly string[]): void {
+  const folders = new Set(paths.map((path) => dirname(path)).filter((folder) => folder !== '.'));
+  const obstacle =
+    [...folders].find((folder) => entryAt(join(out, folder))?.isDirectory() === false) ??
+    paths.find((path) => entryAt(join(out, path))?.isDirectory());
+  if (obstacle === undefined) return;
+  throw new ImportError(
+    'IMPORT_UNWRITABLE',
+    `${join(out, obstacle)} is in the way. Move it, or choose another --out.`,
+  );
+}
+
+function refuseConflicts(out: string, paths: readonly string[]): void {
+  const conflicts = paths.filter((path) => entryAt(join(out, path)));
+  if (conflicts.length === 0) return;
+  const more =
+    conflicts.length > LISTED_CONFLICTS ? ` and ${conflicts.length - LISTED_CONFLICTS} more` : '';
+  throw new ImportError(
+    'IMPORT_WOULD_OVERWRITE',
+    `Nothing was written, because ${out} has other versions of ${conflicts.slice(0, LISTED_CONFLICTS).join(', ')}${more}. ` +
+      'Choose another --out, or pass --force to replace them.',
+  );
+}

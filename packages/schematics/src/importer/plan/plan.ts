@@ -1,0 +1,123 @@
+import type { EjbJar, EnterpriseBean, EntityBean, Query, Source } from '@nest-beans/descriptor';
+import type { Links, MethodEntry } from '@nest-beans/descriptor/internal';
+import type { BeanSource } from '../java/bean-source.js';
+import type { JavaClass } from '../java/java-model.js';
+import type { Notes } from '../report/notes.js';
+import type { BeanRules } from './bean-rules.js';
+import type { ValueType } from './value-types.js';
+
+/** Everything that is decided before any code is written. */
+export interface Plan {
+  readonly jar: EjbJar;
+  readonly notes: Notes;
+  readonly links: Links;
+  /** By `ejb-name`. */
+  readonly beans: ReadonlyMap<string, BeanPlan>;
+  readonly entities: readonly EntityPlan[];
+  readonly relationCount: number;
+  /** By the Java class's simple name. */
+  readonly exceptions: ReadonlyMap<string, ExceptionPlan>;
+  /** The roles that the descriptor declares or uses. Empty if it declares none. */
+  readonly roles: readonly string[];
+  /** The entity whose component interface a Java type is. */
+  entityOf(javaType: string): EntityPlan | undefined;
+}
+
+/** A generated declaration. */
+export interface Export {
+  readonly name: string;
+  /** Relative to the output folder, without the extension. */
+  readonly path: string;
+}
+
+/** A bean of any kind. */
+export interface BeanPlan<Bean extends EnterpriseBean = EnterpriseBean> {
+  readonly bean: Bean;
+  readonly class: Export;
+  /** For entities and stateful beans. */
+  readonly home: Export | undefined;
+  readonly source: BeanSource;
+  /** The descriptor's `<method>` elements for it. */
+  readonly entries: readonly MethodEntry[];
+  readonly rules: BeanRules;
+}
+
+/** An entity. Its parts are filled in one after another. */
+export interface EntityPlan extends BeanPlan<EntityBean> {
+  readonly home: Export;
+  readonly schemaName: string;
+  readonly fields: FieldPlan[];
+  readonly relations: RelationPlan[];
+  readonly queries: QueryPlan[];
+}
+
+/** A persistent field. */
+export interface FieldPlan {
+  readonly at: Source;
+  readonly name: string;
+  readonly description?: string;
+  /** Missing if it is not known for certain. */
+  javaType: string | undefined;
+  type: ValueType;
+  key?: 'given' | 'generated';
+  /** Set where the field's name would be that of another column. */
+  column?: string;
+}
+
+/** One side of a relation that has a field. */
+export interface RelationPlan {
+  readonly name: string;
+  readonly kind: 'OneToOne' | 'OneToMany' | 'ManyToOne' | 'ManyToMany';
+  readonly target: EntityPlan;
+  /** The target's field that leads back. */
+  readonly inverse: string | undefined;
+  /** Whether this side declares the foreign key or the join table. */
+  readonly owning: boolean;
+  /** Whether removing this entity removes the target. */
+  readonly cascades: boolean;
+  /** Whether removing the target removes this entity, where the target's field cannot say so. */
+  readonly dependent: boolean;
+  /** Set where TypeORM's own names for the foreign key are taken. */
+  readonly joinColumns?: readonly { readonly name: string; readonly key: string }[];
+}
+
+/** A finder or a select. */
+export interface QueryPlan {
+  readonly query: Query;
+  /** Its name on the home. */
+  readonly name: string;
+  readonly params: readonly Parameter[];
+  /** Missing if the query cannot be carried over. */
+  readonly result?: QueryResult;
+}
+
+/** A parameter with a Java type. */
+export interface Parameter {
+  readonly name: string | undefined;
+  readonly type: string;
+  /** What it stands for in a query. */
+  readonly entity?: EntityPlan;
+}
+
+/** What a query resolves to. */
+export interface QueryResult {
+  readonly of: EntityPlan | ValueType['ts'];
+  readonly nullable: boolean;
+  readonly returns: 'array' | 'set' | 'single';
+  /** Set if Java declares a primitive, for which null is an `ObjectNotFoundException`. */
+  readonly primitive: boolean;
+}
+
+/** An application exception. */
+export interface ExceptionPlan {
+  readonly javaName: string;
+  readonly class: Export;
+  readonly source: JavaClass | undefined;
+  readonly rollback?: boolean;
+  readonly inherited?: boolean;
+}
+
+/** Whether a bean's plan is an entity's. */
+export function isEntityPlan(plan: BeanPlan | undefined): plan is EntityPlan {
+  return plan !== undefined && 'fields' in plan;
+}

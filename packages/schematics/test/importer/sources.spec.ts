@@ -1,0 +1,180 @@
+import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
+import { AccessLocalException, ObjectNotFoundException } from '@nest-beans/exceptions';
+import { PersistenceModule } from '@nest-beans/persistence';
+import { SecurityContext, SecurityModule } from '@nest-beans/security';
+import { SessionModule } from '@nest-beans/session';
+import { TransactionsModule } from '@nest-beans/transactions';
+import { TypeOrmModule } from '@nestjs/typeorm';
+import { closeAfterEach, describeEachDatabase, rejection } from '@test-support';
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { notes, Project } from './support/project.js';
+
+const BOOKSHOP = fileURLToPath(new URL('./bookshop/', import.meta.url));
+const boot = closeAfterEach();
+let project, report, code;
+
+beforeAll(async () => {
+  project = new Project();
+  report = await project.import(
+    'bookshop',
+    `${BOOKSHOP}ejb-jar.xml`,
+    '--sources',
+    `${BOOKSHOP}java`,
+  );
+  expect(await project.compile()).toBe('');
+  code = await project.load('bookshop');
+}, 300_000);
+afterAll(() => project.remove());
+
+const textOf = (path, name = 'bookshop') => readFileSync(project.path(name, path), 'utf8');
+
+describeEachDatabase('entities imported with their Java sources', (database) => {
+  it('store each Java type, and have the key and the results that Java declares', async () => {
+    const app = await boot({
+      imports: [
+        TypeOrmModule.forRoot({ ...database.options, entities: code.entities, synchronize: true }),
+        ...[TransactionsModule, SecurityModule, SessionModule, PersistenceModule].map((module) =>
+          module.forRoot(),
+        ),
+        code.BookshopModule,
+      ],
+    });
+    const [books, lines] = [app.get(code.BookHome), app.get(code.OrderLineHome)];
+    const emma = {
+      isbn: '1',
+      title: 'Emma',
+      stock: 3,
+      published: '1815-12-23',
+      changedAt: 2 ** 40,
+    };
+    const lastSold = new Date('2030-01-02T03:04:05Z');
+    await books.create({ ...emma, price: '12.3456', lastSold });
+    await books.create({ isbn: '2', title: 'Sanditon' });
+    await lines.create({
+      orderNumber: 2 ** 33,
+      position: 1,
+      quantity: 2,
+      book: books.reference('1'),
+    });
+
+    const found = await books.findByTitle('Emma');
+    expect(found).toMatchObject({ ...emma, price: '12.3456' });
+    expect(found.lastSold.getTime()).toBe(lastSold.getTime());
+    expect(await books.findByPrimaryKey('2')).toMatchObject({
+      stock: 0,
+      price: null,
+      changedAt: 0,
+    });
+    expect(await lines.findByPrimaryKey({ orderNumber: 2 ** 33, position: 1 })).toMatchObject({
+      quantity: 2,
+    });
+    expect([(await books.findInStock()).length, (await books.findInStock2(0)).length]).toEqual([
+      1, 2,
+    ]);
+    expect(await books.ejbSelectSold(books.reference('1'))).toBe(2);
+    expect(await rejection(books.ejbSelectSold(books.reference('2')))).toBeInstanceOf(
+      ObjectNotFoundException,
+    );
+  });
+});
+
+describe('beans imported with their Java sources', () => {
+  it('have the signatures, the doc comments and the bodies to port', () => {
+    const cart = textOf('sessions/cart.bean.ts');
+    expect(cart).toContain(
+      '@Throws(FinderException)\n  async add(...args: [isbn: string] | [isbn: string, discount: number]): Promise<void>',
+    );
+    expect(cart).toContain('/** Places the order, and returns its number. */');
+    expect(cart).toContain('//     return nextNumber();');
+    expect(textOf('sessions/reports.bean.ts')).toContain(
+      'salesByTitle(isbns: string[]): Promise<Map<string, number>>',
+    );
+    expect(textOf('exceptions/out-of-stock-exception.ts')).toContain('@ApplicationException()');
+  });
+
+  it('keep the state, the SQL and the finders of an entity that manages its own persistence', () => {
+    const voucher = textOf('entities/voucher.entity.ts');
+    expect(voucher).toContain("persistence: 'bean', key: 'code'");
+    expect(voucher).toContain('balance!: number;');
+    expect(voucher).toMatch(/async onLoad\(\)[^}]*SELECT balance FROM voucher/);
+    expect(textOf('entities/voucher.home.ts')).toMatch(
+      /async findUnspent\(\): Promise<Voucher\[\]>[^}]*balance > 0/,
+    );
+  });
+
+  it('throw an error that says so from a method that is still to be ported', async () => {
+    const app = await boot({ imports: [code.StandaloneModule] });
+    const error = await rejection(app.get(code.Reports).isOpen());
+    expect(error.cause).toBeInstanceOf(code.NotPortedError);
+    expect(error.cause.message).toBe('Reports.isOpen has not been ported from Java yet.');
+  });
+
+  it('are no more open than their annotations and their least open overload', async () => {
+    const app = await boot({ imports: [code.StandaloneModule] });
+    const isDenied = async (role, work) =>
+      (await rejection(
+        app.get(SecurityContext).withCaller({ name: 'ann', roles: [role] }, work),
+      )) instanceof AccessLocalException;
+    const reports = app.get(code.Reports);
+    const add = async () => (await app.get(code.CartHome).createGuest()).add('1');
+
+    expect([await isDenied('guest', add), await isDenied('customer', add)]).toEqual([true, false]);
+    expect(await isDenied('customer', () => reports.salesByTitle([]))).toBe(true);
+    expect(await isDenied('auditor', () => reports.salesByTitle([]))).toBe(false);
+    expect(await isDenied('manager', () => reports.closeYear(2030))).toBe(true);
+  });
+
+  it('come with a report of each stub, guess and omission', () => {
+    expect(report).toMatchObject({ beans: 5, relations: 1, queries: 4 });
+    expect(notes(report, 'guess')).toEqual([
+      expect.stringContaining('jdbc/Tills'),
+      'BookEJB.price is given 19 digits, 4 of them decimals.',
+      expect.stringMatching(/key of VoucherEJB.*taken to be code/),
+    ]);
+    expect(notes(report, 'not-carried-over')).toEqual([
+      expect.stringContaining('@Asynchronous'),
+      expect.stringContaining('The role OWNER'),
+    ]);
+    expect(notes(report, 'to-port')).toEqual(
+      expect.arrayContaining([
+        'Book.sell in entities/book.entity.ts, from org/example/shop/ejb/BookBean.java:37.',
+        expect.stringContaining('customer, items, nextNumber()'),
+      ]),
+    );
+    expect(textOf('IMPORT-REPORT.md')).toContain(`## To port (${notes(report, 'to-port').length})`);
+  });
+
+  const importChanged = async (name, change) => {
+    const sources = project.path(`${name}-java`);
+    cpSync(`${BOOKSHOP}java`, sources, { recursive: true });
+    const file = `${sources}/org/example/shop/ejb/BookBean.java`;
+    writeFileSync(file, change(readFileSync(file, 'utf8')));
+    return project.import(name, `${BOOKSHOP}ejb-jar.xml`, '--sources', sources);
+  };
+
+  it('are the same from a Java file in UTF-16 with CRLF', async () => {
+    await importChanged('windows', (java) =>
+      Buffer.from(`\uFEFF${java.replaceAll('\n', '\r\n')}`, 'utf16le'),
+    );
+    expect(textOf('entities/book.entity.ts', 'windows')).toBe(textOf('entities/book.entity.ts'));
+  });
+
+  it('get an onCreate to port only if ejbCreate does more than set fields', async () => {
+    expect(textOf('entities/book.entity.ts')).not.toContain('onCreate');
+    await importChanged('busy', (java) =>
+      java.replace('setTitle(title);', 'setTitle(title.trim());'),
+    );
+    expect(textOf('entities/book.entity.ts', 'busy')).toContain("NotPortedError('Book.onCreate')");
+  });
+
+  it('are still written when a Java file has a syntax error', async () => {
+    const broken = await importChanged('broken', (java) =>
+      java.replace('int getStock();', 'int getStock(;'),
+    );
+    expect(broken.beans).toBe(5);
+    expect(notes(broken, 'invalid')).toEqual([
+      expect.stringContaining('BookBean.java:18 has a syntax error'),
+    ]);
+  });
+});
