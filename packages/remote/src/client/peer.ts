@@ -1,0 +1,165 @@
+import { IllegalArgumentException, RemoteException } from '@nest-beans/exceptions';
+import { messageOf } from '@nest-beans/exceptions/internal';
+import { randomUUID } from 'node:crypto';
+import { CallNotSentException, quoted } from '../remote.exceptions.js';
+import {
+  callProblems,
+  DEFAULTS,
+  type CallOptions,
+  type ServiceOptions,
+} from '../remote.options.js';
+import {
+  fromHandle,
+  homeAddress,
+  toHandle,
+  type Address,
+  type References,
+} from '../wire/address.js';
+import type { Codec } from '../wire/codec.js';
+import { readFailure } from '../wire/failures.js';
+import { ValueError } from '../wire/format.js';
+import {
+  DESCRIBE,
+  RESOLVE,
+  VERSION,
+  type Invocation,
+  type Reply,
+  type Request,
+} from '../wire/messages.js';
+import { Deadline } from './deadline.js';
+import type { RemoteHome, RemoteReference, RemoteService } from './remote.types.js';
+import { addressOfStub, stubFor, type StubHost } from './stubs.js';
+import { notSent, outcomeUnknown, type Channel } from './transport-channel.js';
+
+/** What a client knows because it is part of an application. A plain script has none. */
+export interface Surroundings {
+  inTransaction(): boolean;
+  /** Vouches for the current caller, if there is a key to sign with and a caller. */
+  assertionFor(body: string): string | undefined;
+  /** The application's own beans, and the references to its other services. */
+  readonly references: References;
+}
+
+/** What all views of one service share. */
+export interface Route {
+  readonly service: string;
+  readonly channel: Channel;
+  readonly codec: Codec;
+  readonly surroundings?: Surroundings;
+}
+
+/** Makes calls to one service. */
+export class Peer implements RemoteService, StubHost, References {
+  constructor(
+    private readonly route: Route,
+    private readonly options: Omit<ServiceOptions, 'connection'>,
+  ) {}
+
+  async lookup<T>(name: string): Promise<RemoteHome<T>> {
+    const address = homeAddress(this.route.service, String(name));
+    await this.call(address, DESCRIBE, []);
+    return stubFor(address, this) as RemoteHome<T>;
+  }
+
+  async fromHandle<T>(handle: string, home?: string): Promise<RemoteReference<T>> {
+    const { service, codec } = this.route;
+    const address = fromHandle(handle, codec);
+    if (address.service !== service || address.home !== (home ?? address.home)) {
+      throw new IllegalArgumentException(
+        `The handle belongs to ${quoted(address.home)} of the service ${quoted(address.service)}. ` +
+          'Give it to that.',
+        { code: 'INVALID_HANDLE' },
+      );
+    }
+    return (await this.call(address, RESOLVE, [])) as RemoteReference<T>;
+  }
+
+  with(options: CallOptions): RemoteService {
+    requireValid(callProblems(options));
+    return new Peer(this.route, { ...this.options, ...options });
+  }
+
+  handleOf(address: Address): string {
+    return toHandle(address, this.route.codec);
+  }
+
+  addressOf(value: object): Address | undefined {
+    return addressOfStub(value) ?? this.route.surroundings?.references.addressOf(value);
+  }
+
+  resolve(address: Address): unknown {
+    const { service, surroundings } = this.route;
+    return address.service === service || !surroundings
+      ? stubFor(address, this)
+      : surroundings.references.resolve(address);
+  }
+
+  async call(target: Address, method: string, args: unknown[]): Promise<unknown> {
+    const { service, channel, surroundings } = this.route;
+    const label = method === DESCRIBE ? `The lookup of ${target.home}` : `${target.home}.${method}`;
+    if (target.service !== service) {
+      throw notSent(
+        label,
+        `This client has no connection to the service ${quoted(target.service)}.`,
+      );
+    }
+    const deadline = new Deadline(this.options.timeoutMs ?? DEFAULTS.timeoutMs);
+    const inTransaction = surroundings?.inTransaction() ?? false;
+    // Before anything is awaited: the arguments travel as they were at the call.
+    const body = this.write(
+      { id: randomUUID(), deadline: deadline.at, inTransaction, target, method, args },
+      label,
+    );
+    const request: Request = {
+      version: VERSION,
+      body,
+      ...(await this.proof(body, deadline, label)),
+    };
+    return this.read((await channel.exchange(request, deadline, label)) as Reply, label);
+  }
+
+  private async proof(body: string, deadline: Deadline, label: string): Promise<Partial<Request>> {
+    const { credential } = this.options;
+    if (!credential) return { assertion: this.route.surroundings?.assertionFor(body) };
+    if (typeof credential !== 'function') return { credential };
+    try {
+      return { credential: await deadline.race(credential()) };
+    } catch (error) {
+      throw notSent(label, error);
+    }
+  }
+
+  private write(invocation: Invocation, label: string): string {
+    try {
+      return this.route.codec.write(invocation, this);
+    } catch (error) {
+      if (!(error instanceof ValueError)) throw notSent(label, error);
+      throw new CallNotSentException(`${label} was not sent, because ${error.message}.`, {
+        code: error.code,
+      });
+    }
+  }
+
+  private read(reply: Reply | undefined, label: string): unknown {
+    const { codec } = this.route;
+    if (reply?.version !== VERSION || typeof reply.result !== 'string') {
+      throw (
+        readFailure(reply?.failure, codec, this, this.options.exceptions) ??
+        outcomeUnknown(label, 'The reply is not one of Nest Beans. Does an interceptor change it?')
+      );
+    }
+    try {
+      return (codec.read(reply.result, this) as { result: unknown }).result;
+    } catch (cause) {
+      throw new RemoteException(
+        `${label} ran to its end, but its result cannot be read, because ${messageOf(cause)}.`,
+        { code: 'RESULT_LOST', cause },
+      );
+    }
+  }
+}
+
+/** Throws if a client's options have problems. */
+export function requireValid(problems: readonly string[]): void {
+  if (problems.length > 0) throw new IllegalArgumentException(problems.join(' '));
+}
