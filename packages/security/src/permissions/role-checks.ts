@@ -94,7 +94,9 @@ function pointlessPermissions(bean: Bean): string[] {
     if (use?.value.length === 0)
       return `${placeOf(use)} allows no role. Name one, or use @DenyAll().`;
     const hasNoCaller = method.callback?.chained?.secured === false;
-    if (!hasNoCaller || use?.member === undefined || use.value === 'unchecked') return [];
+    if (!use || !hasNoCaller || use.value === 'unchecked') return [];
+    // On a class that has clients, the decorator is there for their methods.
+    if (use.member === undefined && bean.kind?.name !== 'message-driven') return [];
     return `${method.label} has ${use.decorator}, but only the container calls it. Remove the decorator.`;
   });
 }
