@@ -78,9 +78,6 @@ describeEachDatabase('automatic timers', (database) => {
       });
     const current = await live('current');
     const straggler = await live('outdated');
-    await eventually(async () => {
-      expect(await current.dataSource.query('SELECT id FROM beans_timer_nodes')).toHaveLength(2);
-    });
     await straggler.close();
     await eventually(async () => {
       expect(await current.rows()).toMatchObject([

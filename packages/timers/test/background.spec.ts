@@ -172,9 +172,12 @@ describeOn(['postgres', 'mariadb'], 'a running timeout', (database) => {
     await slow.app.get(Tower).hold(async (timers) => {
       await timers.createIntervalTimer(0, DAY, { info: 'once' });
       await eventually(async () => expect(await slow.rows()).toMatchObject([{ attempts: 1 }]));
-      await slow.dataSource.query('DELETE FROM beans_timer_nodes');
       const other = await boot({ options: { backoffMs: 1, leaseMs: 300, pollIntervalMs: 20 } });
-      await eventually(async () => expect(await other.notes()).toEqual(['once']));
+      await eventually(async () => {
+        const [{ node }] = await slow.rows();
+        await slow.dataSource.query(`DELETE FROM beans_timer_nodes WHERE id = ${node}`);
+        expect(await other.notes()).toEqual(['once']);
+      });
     });
     await slow.close();
     expect(await (await boot()).notes()).toEqual(['once']);

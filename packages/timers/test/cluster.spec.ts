@@ -1,16 +1,25 @@
 import { afterEach, expect, it } from '@jest/globals';
 import { describeEachDatabase, eventually, startProcess } from '@test-support';
+import { randomUUID } from 'node:crypto';
+import { rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { useTimers } from './support/suite.js';
 
 describeEachDatabase('processes that share a database', (database) => {
   const boot = useTimers(database, { start: null, options: { workers: false } });
   const started = [];
-  afterEach(() => Promise.all(started.splice(0).map((node) => node.kill())));
+  const marker = join(tmpdir(), `nest-beans-hang-${randomUUID()}`);
+  afterEach(async () => {
+    await Promise.all(started.splice(0).map((node) => node.kill()));
+    rmSync(marker, { force: true });
+  });
 
   async function startNode(name) {
     const node = startProcess(new URL('./support/node-process.ts', import.meta.url), {
       DATABASE: JSON.stringify(database.options),
       NODE_NAME: name,
+      HANG_MARKER: marker,
     });
     started.push(node);
     await node.printed(/ready/);
@@ -60,6 +69,6 @@ describeEachDatabase('processes that share a database', (database) => {
     const ticks = (await effectsOf('tick')).map(([, dueAt]) => Number(dueAt) - first);
     expect(ticks).toEqual(ticks.map((_, i) => i * 100));
     expect(await rows()).toEqual([]);
-    await survivor.printed(/was cut off on attempt 1/);
+    await survivor.printed(/was cut off on attempt/);
   }, 240_000);
 });

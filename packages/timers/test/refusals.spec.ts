@@ -191,6 +191,18 @@ describe('the boot', () => {
     expect(problems).toEqual(permitted ? [] : matching(...Array(6).fill(refusal)));
   });
 
+  it("refuses NotSupported on an entity's timeout callback", async () => {
+    @EntityBean()
+    @Entity()
+    class Lease {
+      @PrimaryColumn('int') id!: number;
+      @Transactional('NotSupported') async onTimeout() {}
+    }
+    expect(await problemsOf(timersApplication(SQLITE, { entities: [Lease] }))).toEqual(
+      matching('Lease.onTimeout is NotSupported, which is not permitted'),
+    );
+  });
+
   it('names a missing module, a missing data source and a wrong option', async () => {
     @Stateless()
     class Jobs {

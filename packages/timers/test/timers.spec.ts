@@ -1,6 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import {
   ApplicationException,
+  DeadlockException,
   IllegalStateException,
   NoMoreTimeoutsException,
   NoSuchObjectLocalException,
@@ -29,6 +30,14 @@ class Untransacted extends Scripted {
 @Stateless()
 @TransactionManagement('Bean')
 class SelfManaged extends Scripted {}
+
+@Stateless()
+class Insistent extends Scripted {
+  @Transactional({ attribute: 'RequiresNew', retries: 1 })
+  override async onTimeout(timer, timeout) {
+    await super.onTimeout(timer, timeout);
+  }
+}
 
 const at = (ms) => new Date(START.getTime() + ms);
 const outcomes = (reports) => reports.map(({ outcome }) => outcome);
@@ -183,6 +192,18 @@ describeEachDatabase('timers', (database) => {
       expect(outcomes(await clock.advance(DAY))).toEqual(['failed', 'done']);
       expect(instances.size).toBe(expected);
     }
+  });
+
+  it('advances the timer in the attempt that commits when the callback has retries', async () => {
+    const { app, clock, script, notes, rows } = await boot({ providers: [Insistent] });
+    const conflicts = [new DeadlockException('A test deadlock.')];
+    script.onTimeout = async (_timer, { attempt }) => {
+      await script.note(attempt);
+      if (conflicts.length > 0) throw conflicts.pop();
+    };
+    await app.get(Insistent).run((timers) => timers.createSingleActionTimer(0));
+    expect(outcomes(await clock.advance())).toEqual(['done']);
+    expect([await notes(), await rows(), conflicts]).toEqual([['1'], [], []]);
   });
 
   it('retries a timeout whose commit fails', async () => {

@@ -16,7 +16,8 @@ const RENEWALS_PER_LEASE = 3;
 @Injectable()
 export class Upkeep {
   readonly loop = new Loop('Renewing the lease on timers', () => this.round());
-  private living = new Set<number>();
+  /** The processes whose leases this one has seen, less those whose end it has dealt with. */
+  private known = new Set<number>();
 
   constructor(
     private readonly tables: TimerTables,
@@ -49,8 +50,8 @@ export class Upkeep {
       if (claim.node === store.node || !living.has(claim.node)) await this.takeBack(claim);
     }
     // The process that has left may have run other code, and been the last to store its schedules.
-    automatic.outOfStep ||= [...this.living].some((node) => !living.has(node));
-    this.living = living;
+    automatic.outOfStep ||= [...this.known].some((node) => !living.has(node));
+    this.known = living;
     if (automatic.outOfStep) await automatic.storePersistent();
     return setting(this.options, 'leaseMs') / RENEWALS_PER_LEASE;
   }
@@ -61,6 +62,7 @@ export class Upkeep {
     const living = new Set([this.store.node]);
     for (const lease of (await statement('SELECT id, expires_at FROM {nodes}')).records) {
       const node = Number(lease.id);
+      this.known.add(node);
       if (Number(lease.expires_at) > now) living.add(node);
       else await statement('DELETE FROM {nodes} WHERE id = ? AND expires_at <= ?', node, now);
     }

@@ -1,9 +1,10 @@
 import { Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
+import { existsSync, writeFileSync } from 'node:fs';
 import { controls, timersApplication } from './application.js';
 
-// One node of a cluster. A timer whose info is 'hang' stops its first attempt halfway, for good.
-const { DATABASE, NODE_NAME } = process.env;
+// One node of a cluster. A timer whose info is 'hang' stops halfway the first time, for good.
+const { DATABASE, NODE_NAME, HANG_MARKER } = process.env;
 
 @Module(
   timersApplication(
@@ -15,10 +16,11 @@ class NodeModule {}
 
 const app = await NestFactory.createApplicationContext(NodeModule, { logger: ['warn', 'error'] });
 const { script } = controls(app);
-script.onTimeout = async (timer, { dueAt, attempt }) => {
+script.onTimeout = async (timer, { dueAt }) => {
   const info = await timer.getInfo();
-  await script.note(`${info} ${dueAt.getTime()} ${NODE_NAME} ${attempt}`);
-  if (info !== 'hang' || attempt > 1) return;
+  await script.note(`${info} ${dueAt.getTime()} ${NODE_NAME}`);
+  if (info !== 'hang' || existsSync(HANG_MARKER)) return;
+  writeFileSync(HANG_MARKER, '');
   console.log('hanging');
   await new Promise(() => undefined);
 };
