@@ -12,7 +12,7 @@ async function show() {
   for (const view of Object.keys(views)) $(view).hidden = true;
   for (const list of document.querySelectorAll('.rows')) list.replaceChildren();
   for (const form of document.forms) form.reset();
-  await views[currentView()]().catch(report);
+  await Promise.all([views[currentView()]().catch(report), showFortune().catch(report)]);
   $('account').hidden = !currentUser();
   $(currentView()).hidden = false;
 }
@@ -51,4 +51,4 @@ addEventListener('userchange', async () => {
   scrollTo(0, 0);
 });
 
-await Promise.all([show(), showFortune().catch(report)]);
+await show();

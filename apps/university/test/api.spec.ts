@@ -65,14 +65,15 @@ describeOn(['sqlite', 'postgres'], 'the API', (db) => {
     });
 
     it('ends with a sign-out, or when the token expires', async () => {
-      const [leaving, idle] = [await newStudent(visitor), await newStudent(visitor)];
+      const [leaving, idle] = [await newStudent(visitor), await studentWithCart()];
       await leaving.ok('DELETE', 'sign-in');
       await idle.ok('GET', 'me');
       await sql(
         `UPDATE sign_in SET "expiresAt" = ${Date.now() - 1} WHERE username = '${idle.rollNumber}'`,
       );
-      expect(await leaving.send('GET', 'me')).toMatchObject(refusal(401, 'Sign in'));
-      expect(await idle.send('GET', 'me')).toMatchObject(refusal(401, 'Sign in'));
+      const ended = { status: 401, body: { message: expect.stringContaining('has ended') } };
+      expect(await leaving.send('GET', 'me')).toMatchObject(ended);
+      expect(await idle.send('GET', 'cart')).toMatchObject(ended);
       expect(await visitor.send('DELETE', 'sign-in')).toMatchObject(refusal(401, 'Sign in'));
     });
   });
@@ -256,6 +257,7 @@ describeOn(['sqlite', 'postgres'], 'the API', (db) => {
       ['malformed JSON', 'POST cart/courses', '{"code": ', 400, /JSON/],
       ['a number for a code', 'POST cart/courses', { code: 101 }, 400, /code must be a string/],
       ['a list for a body', 'POST cart/courses', [], 400, /code must be a string/],
+      ['deep nesting', 'POST cart/courses', `{"code":${'['.repeat(7000)}${']'.repeat(7000)}}`, 400, /code must not be a list/],
       ['no body', 'POST cart/courses', undefined, 400, /code must be a string/],
       ['an oversized body', 'POST cart/courses', { code: 'A'.repeat(20_000) }, 413, /too large/],
       ['an unknown course', 'POST cart/courses', { code: 'NOPE1' }, 404, /Course.*NOPE1/],

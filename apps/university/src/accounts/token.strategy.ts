@@ -1,4 +1,4 @@
-import { Injectable } from '@nestjs/common';
+import { Injectable, UnauthorizedException } from '@nestjs/common';
 import { AuthGuard, PassportStrategy } from '@nestjs/passport';
 import { Strategy } from 'passport-http-bearer';
 import type { Account } from './account.entity.js';
@@ -16,14 +16,15 @@ export class TokenStrategy extends PassportStrategy(Strategy) {
     super();
   }
 
-  async validate(token: unknown): Promise<SignedIn | undefined> {
-    if (typeof token !== 'string') return undefined;
-    const account = await this.accounts.findByToken(token);
-    return account && { username: account.username, role: account.role, token };
+  async validate(token: unknown): Promise<SignedIn> {
+    const account = typeof token === 'string' && (await this.accounts.findByToken(token));
+    if (!account)
+      throw new UnauthorizedException('The token is wrong or has ended. Sign in again.');
+    return { username: account.username, role: account.role, token };
   }
 }
 
-/** Finds out who is calling, and lets everybody in: the beans decide what a caller may do. */
+/** Lets in callers without a token too: the beans decide what each caller may do. */
 @Injectable()
 export class TokenGuard extends AuthGuard('bearer') {
   override handleRequest<User>(error: unknown, user: User | false): User | undefined {

@@ -1,10 +1,24 @@
-import { applyDecorators, ValidationPipe } from '@nestjs/common';
+import {
+  applyDecorators,
+  BadRequestException,
+  ValidationPipe,
+  type ArgumentMetadata,
+} from '@nestjs/common';
 import { ApiProperty } from '@nestjs/swagger';
 import { Transform } from 'class-transformer';
 import { IsString, Length, Matches, MaxLength } from 'class-validator';
 
+/** Our bodies are flat. Nesting is refused first, since enough of it overflows the validator's stack. */
+class FlatValidationPipe extends ValidationPipe {
+  override async transform(value: unknown, metadata: ArgumentMetadata): Promise<unknown> {
+    const nested = Object.entries(value ?? {}).find(([, field]) => field instanceof Object);
+    if (nested) throw new BadRequestException([`${nested[0]} must not be a list or an object`]);
+    return super.transform(value, metadata);
+  }
+}
+
 /** Checks every body and path against its class, and refuses fields that the class lacks. */
-export const validation = new ValidationPipe({
+export const validation = new FlatValidationPipe({
   transform: true,
   whitelist: true,
   forbidNonWhitelisted: true,
