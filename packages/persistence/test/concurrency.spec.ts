@@ -9,6 +9,7 @@ import { Injectable } from '@nestjs/common';
 import { barrier, describeEachDatabase, describeOn, rejection } from '@test-support';
 import { Column, Entity, PrimaryColumn, VersionColumn } from 'typeorm';
 import { useApplication } from './support/persistence-app.js';
+import { CourseHome, TeacherHome, university } from './support/university.js';
 
 @EntityBean()
 @Entity()
@@ -203,5 +204,23 @@ describeOn(['postgres', 'mariadb'], 'overlapping transactions', (db) => {
         expect(() => (account.balance = 1)).toThrow('is not the current one');
       });
     });
+  });
+});
+
+describeOn(['postgres', 'mariadb'], 'a pool of one connection', (db) => {
+  const app = useApplication(db, { ...university, options: { poolSize: 1 } });
+
+  it('serves 50 concurrent transactions that load relations of uncommitted rows', async () => {
+    const [courses, teachers] = [CourseHome, TeacherHome].map(app.get);
+    const teach = async (i) => {
+      const { id } = await teachers.create({ name: 'T' });
+      await app.sql(
+        `INSERT INTO course (code, "seatsLeft", "teacherId") VALUES ('C${i}', 1, ${id})`,
+      );
+      const course = await courses.findByPrimaryKey(`C${i}`);
+      return [(await course.teacher.get()).id === id, await course.students.all()];
+    };
+    const outcomes = await times(50, (i) => app.tx(() => teach(i)));
+    expect(outcomes).toEqual(Array(50).fill({ status: 'fulfilled', value: [true, []] }));
   });
 });

@@ -325,6 +325,33 @@ describeEachDatabase('homes', (db) => {
       await expect(late).rejects.toThrow('has ended');
     });
 
+    it('is never changed too late to be stored and yet without an error', async () => {
+      await seed(0);
+      let accepted = 0;
+      for (let ticks = 0; ticks < 25; ticks++) {
+        let late;
+        const committed = app.tx(async () => {
+          const course = await courses.findByPrimaryKey('C0');
+          late = (async () => {
+            for (let i = 0; i < ticks; i++) await null;
+            course.seatsLeft++;
+          })().then(
+            () => true,
+            () => false,
+          );
+        });
+        if (
+          (await committed.then(
+            () => true,
+            () => false,
+          )) &&
+          (await late)
+        )
+          accepted++;
+      }
+      expect(await stored()).toEqual([{ code: 'C0', seatsLeft: accepted }]);
+    });
+
     it('is gone at once when removed', async () => {
       await seed(1);
       await app.tx(async () => {

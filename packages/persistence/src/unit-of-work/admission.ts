@@ -8,6 +8,7 @@ import { keyChunks, type Key } from '../sql/statement.js';
 import { insertEntries } from './inserts.js';
 import { peek } from './loading.js';
 import { duplicate } from './refusals.js';
+import { reserveKeys, takeReservedKey } from './reserved-keys.js';
 import type { RowEntry } from './row-entry.js';
 import type { UnitOfWork } from './unit-of-work.js';
 import type { Write } from './write-order.js';
@@ -15,6 +16,16 @@ import type { Write } from './write-order.js';
 /** A transaction that creates more than this many of one type draws their keys in blocks. */
 const CREATED_BEFORE_RESERVING = 4;
 const LARGEST_RESERVATION = 256;
+
+/** The row of a new entity. */
+interface Draft extends Write {
+  /** `undefined` if the database is to choose it. */
+  readonly key: Key | undefined;
+  /** Whether inserting it could show neither a duplicate nor a value, a generated key aside. */
+  readonly settled: boolean;
+  /** Whether it lacks a required value. */
+  readonly incomplete: boolean;
+}
 
 /**
  * Gives new entities their identity. A row is inserted at once if the caller could learn something
@@ -26,58 +37,60 @@ export function admit(
   type: MappedType,
   entries: readonly RowEntry[],
 ): Promise<void> | undefined {
-  const writes = entries.map((entry): Write => ({
-    entry,
-    action: 'insert',
-    values: entry.takeValues(),
-  }));
-  for (const write of writes) takeReservedKey(write);
-  if (!writes.every((write) => keyOf(write) && hasNothingToLearn(write))) {
-    return admitSlowly(unit, type, writes);
-  }
-  for (const write of writes) register(write.entry, keyOf(write)!, 'new');
+  const drafts = entries.map(draftOf);
+  if (!drafts.every(({ key, settled }) => key && settled)) return admitSlowly(unit, type, drafts);
+  for (const { entry, key } of drafts) register(entry, key!, 'new');
   return undefined;
 }
 
-async function admitSlowly(unit: UnitOfWork, type: MappedType, writes: Write[]): Promise<void> {
+async function admitSlowly(unit: UnitOfWork, type: MappedType, drafts: Draft[]): Promise<void> {
   const { table } = type;
-  const extent = unit.extentOf(type);
-  const keyless = writes.filter((write) => !keyOf(write));
-  const inBulk = writes.length === 1 && extent.created >= CREATED_BEFORE_RESERVING;
-  if (keyless.some((write) => isIncomplete(write) || (inBulk && hasNothingToLearn(write)))) {
-    const count = Math.max(keyless.length, Math.min(extent.created, LARGEST_RESERVATION));
-    await reserveKeys(unit, type, count);
-    for (const write of keyless) takeReservedKey(write);
+  const { created } = unit.extentOf(type);
+  const inBulk = drafts.length === 1 && created >= CREATED_BEFORE_RESERVING;
+  if (drafts.some(({ key, settled, incomplete }) => !key && (incomplete || (inBulk && settled)))) {
+    await reserveKeys(unit, type, Math.max(drafts.length, Math.min(created, LARGEST_RESERVATION)));
+    drafts = drafts.map(({ entry }) => draftOf(entry));
   }
+  refuseKnownDuplicates(unit, type, drafts);
+  if (drafts.some(awaitsFlush)) await unit.synchronize();
 
-  const waiting = writes.filter((w) => keyOf(w) && (isIncomplete(w) || hasNothingToLearn(w)));
-  const waits = new Set(waiting);
-  const now = writes.filter((write) => !waits.has(write));
-  refuseKnownDuplicates(unit, type, writes);
-  if (writes.some((write) => awaitsFlush(write, !waits.has(write)))) await unit.synchronize();
-
-  const unchecked = waiting.filter((write) => !hasNothingToLearn(write)).map((w) => keyOf(w)!);
-  for (const keys of keyChunks(table.key, unchecked)) {
+  const unchecked = drafts.filter((draft) => waits(draft) && !draft.settled);
+  for (const run of keyChunks(table.key, unchecked)) {
+    const keys = run.map(({ key }) => key!);
     const { records } = await unit.execute(table, selectTaken(table, keys));
-    const taken = writes.length > 1 ? { fields: ['key'] } : { key: writes[0]!.entry.primaryKey };
+    const taken = drafts.length > 1 ? { fields: ['key'] } : { key: run[0]!.entry.primaryKey };
     if (records.length > 0) throw duplicate(type, taken);
-    refuseKnownDuplicates(unit, type, waiting);
+    refuseKnownDuplicates(unit, type, unchecked);
   }
+  const now = drafts.filter((draft) => !waits(draft));
   try {
     if (now.length > 0) await insertEntries(unit, type, now, true);
   } catch (error) {
     throw error instanceof DuplicateKeyException ? error : unit.fail(error);
   }
-  for (const write of writes) {
-    const { entry } = write;
-    if (waits.has(write)) register(entry, keyOf(write)!, 'new');
-    else
-      register(
-        entry,
-        table.key.map((column) => entry.storedValue(column)),
-        'stored',
-      );
+  for (const draft of drafts) {
+    const key = draft.key ?? table.key.map((column) => draft.entry.storedValue(column));
+    register(draft.entry, key, waits(draft) ? 'new' : 'stored');
   }
+}
+
+function draftOf(entry: RowEntry): Draft {
+  const { table } = entry.type;
+  const values = entry.takeValues();
+  takeReservedKey(entry, values);
+  const key = table.key.map(({ index }) => values[index]);
+  return {
+    entry,
+    action: 'insert',
+    values,
+    key: key.includes(undefined) ? undefined : key,
+    settled: isSettled(entry, values),
+    incomplete: table.columns.some(({ index, nullable }) => !nullable && values[index] === null),
+  };
+}
+
+function waits({ key, settled, incomplete }: Draft): boolean {
+  return key !== undefined && (settled || incomplete);
 }
 
 function register(entry: RowEntry, key: Key, status: 'new' | 'stored'): void {
@@ -90,45 +103,32 @@ function register(entry: RowEntry, key: Key, status: 'new' | 'stored'): void {
   extent.entries.set(entry.id, entry);
   extent.created++;
   entry.sequence = unit.epoch++;
+  extent.defers ||= status === 'new' && entry.generatedKey !== undefined;
   if (status === 'new' || entry.exposed || type.callbacks.has('onStore')) entry.touch();
   joinParents(entry);
 }
 
-/** The row's key, unless the database is to choose it. */
-function keyOf({ entry, values }: Write): Key | undefined {
-  const key = entry.type.table.key.map(({ index }) => values[index]);
-  return key.includes(undefined) ? undefined : key;
-}
-
-function isIncomplete({ entry, values }: Write): boolean {
-  return entry.type.table.columns.some(
-    ({ index, nullable }) => !nullable && values[index] === null,
-  );
-}
-
-function hasNothingToLearn({ entry, values }: Write): boolean {
+function isSettled(entry: RowEntry, values: unknown[]): boolean {
   const { columns, uniques } = entry.type.table;
-  const isSettled = (column: Column): boolean =>
-    column.metadata.isPrimary
-      ? values[column.index] === undefined
-        ? column.metadata.isGenerated
-        : column.get(entry.fields) === entry.generatedKey
-      : values[column.index] !== undefined;
-  const isExempt = (unique: readonly Column[]): boolean =>
-    unique.some(({ index }) => values[index] === null);
-  return columns.every(isSettled) && uniques.every(isExempt);
+  for (const column of columns) {
+    const { isPrimary, isGenerated } = column.metadata;
+    if (values[column.index] === undefined) {
+      if (!isPrimary || !isGenerated) return false;
+    } else if (isPrimary && column.get(entry.fields) !== entry.generatedKey) return false;
+  }
+  return uniques.every((unique) => unique.some(({ index }) => values[index] === null));
 }
 
-function refuseKnownDuplicates(unit: UnitOfWork, type: MappedType, writes: Write[]): void {
+function refuseKnownDuplicates(unit: UnitOfWork, type: MappedType, drafts: Draft[]): void {
   const ids = new Set<Id>();
-  for (const write of writes) {
-    for (const column of type.table.key) requireValidKey(write, column);
-    const key = keyOf(write);
+  for (const draft of drafts) {
+    const { entry, key } = draft;
+    for (const column of type.table.key) requireValidKey(draft, column);
     if (!key) continue;
     const id = idOf(type.table.key, key)!;
     const holder = peek(unit, type, id);
     if (ids.has(id) || (holder && holder.status !== 'removed')) {
-      throw duplicate(type, { key: write.entry.primaryKey });
+      throw duplicate(type, { key: entry.primaryKey });
     }
     ids.add(id);
   }
@@ -146,17 +146,15 @@ function requireValidKey({ entry, values }: Write, column: Column): void {
 }
 
 /** Whether a pending change must be written first: it frees a value, or inserts a parent. */
-function awaitsFlush(write: Write, insertsNow: boolean): boolean {
-  const { unit, type } = write.entry;
-  const key = keyOf(write);
+function awaitsFlush(draft: Draft): boolean {
+  const { entry, key, values } = draft;
+  const { unit, type } = entry;
   if (key && peek(unit, type, idOf(type.table.key, key))) return true;
-  if (!insertsNow) return false;
+  if (waits(draft)) return false;
   return (
     (type.table.uniques.length > 0 && unit.isBehind(type)) ||
-    type.parents.some((role) =>
-      awaitsInsert(peek(unit, role.target, write.entry.parentId(role))),
-    ) ||
-    write.values.some((value) => isWaitingKey(unit, value))
+    type.parents.some((role) => awaitsInsert(peek(unit, role.target, entry.parentId(role)))) ||
+    holdsWaitingKey(unit, values)
   );
 }
 
@@ -165,39 +163,12 @@ function awaitsInsert(entry: RowEntry | undefined): boolean {
 }
 
 /** A plain column may be a foreign key that only the database knows about. */
-function isWaitingKey(unit: UnitOfWork, value: unknown): boolean {
-  if (typeof value !== 'string' && typeof value !== 'number') return false;
-  for (const type of unit.extents.keys()) {
-    if (!(type instanceof MappedType) || type.table.key.length > 1) continue;
-    const entry = peek(unit, type, idOf(type.table.key, [value]));
-    if (awaitsInsert(entry) && entry!.generatedKey !== undefined) return true;
+function holdsWaitingKey(unit: UnitOfWork, values: unknown[]): boolean {
+  for (const [type, { defers }] of unit.extents) {
+    if (!defers || !(type instanceof MappedType)) continue;
+    const isKey = (value: unknown): boolean =>
+      typeof value !== 'object' && awaitsInsert(peek(unit, type, idOf(type.table.key, [value])));
+    if (values.some(isKey)) return true;
   }
   return false;
-}
-
-function takeReservedKey({ entry, values }: Write): void {
-  const column = entry.type.table.key[0]!;
-  if (values[column.index] !== undefined) return;
-  const raw = entry.unit.extentOf(entry.type).reservedKeys?.pop();
-  if (raw === undefined) return;
-  entry.adopt(column, raw);
-  entry.generatedKey = column.get(entry.fields);
-  values[column.index] = column.reencode(raw);
-}
-
-/** Draws keys from a PostgreSQL sequence. The other databases give a key only with its row. */
-async function reserveKeys(unit: UnitOfWork, type: MappedType, count: number): Promise<void> {
-  const { table } = type;
-  const [column, ...more] = table.key as [Column, ...Column[]];
-  const extent = unit.extentOf(type);
-  const sequenced = /^(increment|identity)$/.test(column.metadata.generationStrategy ?? '');
-  if (table.dialect.name !== 'postgres' || more.length > 0 || !sequenced || extent.noSequence)
-    return;
-
-  const sql =
-    `SELECT nextval(s)::${column.databaseType} AS key FROM pg_get_serial_sequence($1, $2) s, ` +
-    `generate_series(1, $3) WHERE has_sequence_privilege(s, 'USAGE') ORDER BY 1 DESC`;
-  const { records } = await unit.execute(table, { sql, values: [table.sql, column.column, count] });
-  extent.noSequence = records.length === 0;
-  extent.reservedKeys = [...records.map(({ key }) => key), ...(extent.reservedKeys ?? [])];
 }

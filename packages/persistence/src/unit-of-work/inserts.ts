@@ -70,7 +70,10 @@ async function insertAlike(
   const columns = table.columns.filter(({ index }) => writes[0]!.values[index] !== undefined);
   const omitted = table.columns.filter((column) => !columns.includes(column));
   // On PostgreSQL a failed statement would end the transaction, so duplicates are skipped instead.
-  const skips = inserted !== undefined && dialect.name === 'postgres';
+  const mayClash =
+    table.uniques.length > 0 ||
+    table.key.some((c) => !omitted.includes(c) || !c.metadata.isGenerated);
+  const skips = inserted !== undefined && dialect.name === 'postgres' && mayClash;
   const returns = dialect.insertReturns && (omitted.length > 0 || (skips && writes.length > 1));
   const ending = (skips ? onConflict(table) : '') + (returns ? table.returning(omitted) : '');
   // SQLite does not promise to return rows in the order given, and MySQL returns none.

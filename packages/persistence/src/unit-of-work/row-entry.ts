@@ -134,13 +134,14 @@ export class RowEntry extends Entry {
     const column = columns[0]!;
     const copy = copyValue(value, this.type.embeddable);
     if (column.path.length === 1) {
-      const stored = fingerprint(column.encode(copy));
+      const stored = column.encode(copy);
       if (this.status === 'creating') this.requireInsertable(column);
-      else if (stored !== this.fingerprintOf(column)) this.requireUpdatable(column);
+      else if (fingerprint(stored) !== this.fingerprintOf(column)) this.requireUpdatable(column);
     }
-    this.watch(name, member);
     // What a transformer converts may not have been copied, and is still in the caller's hands.
-    if (typeof copy === 'object' && columns.some((each) => each.transformed)) this.exposed = true;
+    const shared = typeof copy === 'object' && columns.some((each) => each.transformed);
+    this.exposed ||= shared;
+    if (shared || this.status !== 'creating') this.watch(name, member);
     this.touch();
     if (column.metadata.relationMetadata) followingParents(this, () => (this.fields[name] = copy));
     else this.fields[name] = copy;

@@ -29,6 +29,8 @@ export class Extent {
   created = 0;
   reservedKeys: unknown[] | undefined = undefined;
   noSequence = false;
+  /** Whether an insert has been put off under a key that the container made. */
+  defers = false;
   removals = 0;
 }
 

@@ -1,0 +1,36 @@
+import type { Column } from '../mapping/column.js';
+import type { MappedType } from '../mapping/entity-type.js';
+import type { RowEntry } from './row-entry.js';
+import type { UnitOfWork } from './unit-of-work.js';
+
+/** Gives a new row that has no key one of those that the transaction has drawn, if any is left. */
+export function takeReservedKey(entry: RowEntry, values: unknown[]): void {
+  const column = entry.type.table.key[0]!;
+  if (values[column.index] !== undefined) return;
+  const raw = entry.unit.extentOf(entry.type).reservedKeys?.pop();
+  if (raw === undefined) return;
+  entry.adopt(column, raw);
+  entry.generatedKey = column.get(entry.fields);
+  values[column.index] = column.reencode(raw);
+}
+
+/** Draws keys from a PostgreSQL sequence. The other databases give a key only with its row. */
+export async function reserveKeys(
+  unit: UnitOfWork,
+  type: MappedType,
+  count: number,
+): Promise<void> {
+  const { table } = type;
+  const [column, ...more] = table.key as [Column, ...Column[]];
+  const extent = unit.extentOf(type);
+  const sequenced = /^(increment|identity)$/.test(column.metadata.generationStrategy ?? '');
+  if (table.dialect.name !== 'postgres' || more.length > 0 || !sequenced || extent.noSequence)
+    return;
+
+  const sql =
+    `SELECT nextval(s)::${column.databaseType} AS key FROM pg_get_serial_sequence($1, $2) s, ` +
+    `generate_series(1, $3) WHERE has_sequence_privilege(s, 'USAGE') ORDER BY 1 DESC`;
+  const { records } = await unit.execute(table, { sql, values: [table.sql, column.column, count] });
+  extent.noSequence = records.length === 0;
+  extent.reservedKeys = [...records.map(({ key }) => key), ...(extent.reservedKeys ?? [])];
+}
