@@ -9,7 +9,7 @@ import {
   rejection,
   sleep,
 } from '@test-support';
-import { Alarm, DAY, HOUR, Scripted } from './support/application.js';
+import { Alarm, DAY, HOUR, Scripted, Untransacted } from './support/application.js';
 import { useTimers } from './support/suite.js';
 
 @Singleton()
@@ -17,14 +17,6 @@ class Tower extends Scripted {
   @Transactional('NotSupported')
   async hold(work) {
     return work(this.timers);
-  }
-}
-
-@Stateless()
-class Untransacted extends Scripted {
-  @Transactional('NotSupported')
-  override async onTimeout(timer, timeout) {
-    await super.onTimeout(timer, timeout);
   }
 }
 

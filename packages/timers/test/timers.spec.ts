@@ -10,7 +10,16 @@ import { SessionContext, Singleton, Stateless } from '@nest-beans/session';
 import { TimerService } from '@nest-beans/timers';
 import { Transactional, TransactionManagement, UserTransaction } from '@nest-beans/transactions';
 import { describeEachDatabase, rejection } from '@test-support';
-import { Alarm, DAY, HOUR, MINUTE, Scripted, SECOND, START } from './support/application.js';
+import {
+  Alarm,
+  DAY,
+  HOUR,
+  MINUTE,
+  Scripted,
+  SECOND,
+  START,
+  Untransacted,
+} from './support/application.js';
 import { useTimers } from './support/suite.js';
 
 @ApplicationException()
@@ -18,14 +27,6 @@ class Refused extends Error {}
 
 @Singleton()
 class Tower extends Scripted {}
-
-@Stateless()
-class Untransacted extends Scripted {
-  @Transactional('NotSupported')
-  override async onTimeout(timer, timeout) {
-    await super.onTimeout(timer, timeout);
-  }
-}
 
 @Stateless()
 @TransactionManagement('Bean')

@@ -43,8 +43,9 @@ export abstract class BeanContext {
   /** The service for the bean's timers. It needs `TimersModule`. */
   getTimerService(): TimerService {
     const { label } = this.callFor('getTimerService()', 'getTimerService');
-    const service = this.container.extensions.find((one) => one.timerService)?.timerService?.();
-    if (service) return service;
+    for (const extension of this.container.extensions) {
+      if (extension.timerService) return extension.timerService();
+    }
     throw new IllegalStateException(
       `${label} called getTimerService(), which needs TimersModule. Import TimersModule.forRoot().`,
       { code: 'TIMERS_NOT_IMPORTED' },

@@ -57,6 +57,14 @@ export class Alarm extends Scripted {
   }
 }
 
+@Stateless()
+export class Untransacted extends Scripted {
+  @Transactional('NotSupported')
+  override async onTimeout(timer, timeout) {
+    await super.onTimeout(timer, timeout);
+  }
+}
+
 @EntityBean()
 @Entity('loans')
 export class Loan extends Scripted {
