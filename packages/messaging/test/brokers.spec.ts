@@ -1,6 +1,7 @@
 import { afterEach, expect, test } from '@jest/globals';
 import { jetstream, jetstreamManager } from '@nats-io/jetstream';
-import { connect as connectNats } from '@nats-io/transport-node';
+import { connect as connectNats, headers } from '@nats-io/transport-node';
+import { Transactional } from '@nest-beans/transactions';
 import { Controller, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ClientProxyFactory, EventPattern, Transport } from '@nestjs/microservices';
@@ -59,7 +60,6 @@ const BROKERS = {
       const connection = await connectNats({ servers: url, reconnect: false });
       closers.push(() => connection.close());
       const { streams } = await jetstreamManager(connection);
-      const { headers } = await import('@nats-io/transport-node');
       return {
         async publish(subject: string, bytes: Buffer, msgID?: string) {
           const sent = headers();
@@ -181,6 +181,22 @@ for (const broker of ['RabbitMQ', 'NATS'] as const) {
       const other = await raw(url);
       await until(() => other.depth(queue), left);
       expect(await (await boot()).effects()).toEqual(left === 0 ? ['m'] : []);
+    });
+
+    test('messages that cannot be settled in the database do not use up the prefetch', async () => {
+      const queue = name();
+      const Bean = listener({ queue, concurrency: 1 }, undefined, Transactional('NotSupported'));
+      const { producer, dataSource } = await boot([Bean], { leaseMs: 60_000 });
+      await dataSource.query(`
+        CREATE FUNCTION refuse() RETURNS trigger AS 'BEGIN RAISE ''refused''; END' LANGUAGE plpgsql;
+        CREATE TRIGGER refuse BEFORE DELETE ON beans_messages
+          FOR EACH ROW WHEN (OLD.lane <> 'outbox') EXECUTE FUNCTION refuse()`);
+      closers.push(() => dataSource.query('DROP FUNCTION refuse CASCADE'));
+
+      for (let n = 0; n < 10; n++) await producer.send(queue, n);
+
+      await until(() => new Set(Bean.bodies()).size, 10);
+      await closeAll();
     });
 
     test('a queue that is deleted under a running application is made again', async () => {

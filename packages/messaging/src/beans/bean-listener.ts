@@ -95,6 +95,7 @@ export class BeanListener implements Listener {
     const call = Call.to(this.method, delivery, this.picksArguments ? args : [piped]);
     call.transaction = undefined; // not even an interceptor's own may take the place of the bean's
     call.consume = untilComplete;
+    delivery.call = call;
     const outcome = this.method.run(call);
     this.latest.set(delivery, { call, outcome });
     return outcome;

@@ -34,7 +34,7 @@ export class Courier {
   /**
    * Never rejects.
    *
-   * @returns `false` if a shutdown came between, and the message is as it was before the claim.
+   * @returns `false` if a shutdown came between, so that a broker is not to be acknowledged.
    */
   async deliver(listener: Listener, claimed: ClaimedMessage): Promise<boolean> {
     const { holdsConnection } = listener;
@@ -47,7 +47,7 @@ export class Courier {
       return !delivery || (await this.attempt(listener, delivery));
     } catch (error) {
       this.reportUnsettled(error);
-      return false;
+      return !this.stopping; // its row will be recovered, and a broker must not keep waiting
     } finally {
       if (holdsConnection) {
         this.connectionsInUse--;

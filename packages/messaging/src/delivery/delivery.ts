@@ -1,3 +1,4 @@
+import type { Call } from '@nest-beans/core/internal';
 import { TransactionTimeoutException } from '@nest-beans/exceptions';
 import { messageOf } from '@nest-beans/exceptions/internal';
 import type { Transaction } from '@nest-beans/transactions/internal';
@@ -14,6 +15,8 @@ export class Delivery {
   readonly message: Message;
   /** The latest transaction that was to acknowledge it. */
   transaction: Transaction | undefined;
+  /** The handler's call, which may have begun a transaction of its own. */
+  call: Call | undefined;
   /** Set if its handler was given up while still running. */
   interruption: Error | undefined;
   /** Called when that happens. */
@@ -64,7 +67,8 @@ export class Delivery {
   /** Stops waiting for the handler, and rolls back its transaction. */
   async interrupt(reason: Error): Promise<void> {
     this.interruption ??= reason;
-    if (this.transaction?.isOpen) await this.transaction.abort(reason);
+    const transaction = this.transaction ?? (this.call?.transaction as Transaction | undefined);
+    if (transaction?.isOpen) await transaction.abort(reason);
     this.onInterrupt?.(reason);
   }
 

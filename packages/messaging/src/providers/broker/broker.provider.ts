@@ -16,6 +16,7 @@ import { relay } from './relay.js';
 
 /** Written out as hexadecimal, this much still fits MariaDB's default `max_allowed_packet`. */
 const ALWAYS_STORABLE_BYTES = 7 * 1024 * 1024;
+const RESUBSCRIBE_MS = 1000;
 
 /** Sends through an outbox in the database to a broker, and feeds the consumers from that broker. */
 export class BrokerProvider implements MessageProvider {
@@ -106,7 +107,7 @@ export class BrokerProvider implements MessageProvider {
       const connection = this.connection ?? (await this.connect());
       const results = await Promise.allSettled(
         (this.paused ? [] : this.intakes).map((intake) =>
-          intake.attach(connection, () => this.link.wake()),
+          intake.attach(connection, () => this.resubscribeSoon(connection)),
         ),
       );
       const failure = results.find((result) => result.status === 'rejected');
@@ -116,6 +117,17 @@ export class BrokerProvider implements MessageProvider {
       this.outbox.wake();
       for (const resolve of waiters) resolve();
     }
+  }
+
+  /** Not at once: a broker that ends every subscription would otherwise be asked without pause. */
+  private resubscribeSoon(connection: BrokerConnection): void {
+    setTimeout(() => {
+      if (this.paused) return;
+      if (this.connection === connection) {
+        logger.warn(`${this.broker.name} ended a subscription, which is being made again.`);
+      }
+      this.link.wake();
+    }, RESUBSCRIBE_MS).unref();
   }
 
   private async connect(): Promise<BrokerConnection> {
