@@ -236,6 +236,24 @@ describeEachDatabase('passivation', (database) => {
     expect(events).toEqual(['passivate a']);
   });
 
+  it('fills the cap exactly while conversations move in and out during the counts', async () => {
+    const { home } = await open({
+      maxConversations: 121,
+      maxAnonymousConversations: 121,
+      maxInMemory: 1,
+      sweepIntervalMs: 1,
+    });
+    const client = async () => {
+      for (let opened = 0; opened < 30; opened++) {
+        const basket = await home.create('b');
+        await sleep(1);
+        await basket.add(1);
+      }
+    };
+    await Promise.all([client(), client(), client(), client()]);
+    await expect(home.create('c')).rejects.toMatchObject({ code: 'TOO_MANY_CONVERSATIONS' });
+  });
+
   it('counts the stored conversations of other nodes against the caps', async () => {
     const { node, home } = await open();
     await node.as('ada', () => home.create('b'));

@@ -67,10 +67,12 @@ async function takeFromStore(conversation: Conversation): Promise<true> {
   const instance = await kind.state.restore(row.state!, handle);
   const isDeferred = store.holder !== undefined;
   Object.assign(conversation, { owner, revision, stored: true });
+  kind.conversations.admission.noteActivation();
   if (isDeferred) await clearRow(conversation, revision);
   else if (!(await store.alone((transaction) => store.delete(transaction, id, revision)))) {
     throw noSuchConversation(kind.bean.name);
   }
+  kind.conversations.admission.noteActivation();
   Object.assign(conversation, { instance, stored: isDeferred, expiresAt: kind.nextExpiry() });
   return true;
 }

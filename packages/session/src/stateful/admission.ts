@@ -2,6 +2,7 @@ import { ApplicationException, CreateException } from '@nest-beans/exceptions';
 import { raisedByContainer } from '@nest-beans/exceptions/internal';
 import { NOBODY } from '../homes/handles.js';
 import type { Census } from '../store/conversation-store.js';
+import type { Conversation } from './conversation.js';
 import type { Conversations } from './conversations.js';
 
 /** A flood of refused calls must not become a flood of counts. */
@@ -18,9 +19,11 @@ export class TooManyConversationsException extends CreateException {
  * store after each sweep and before it refuses anybody.
  */
 export class Admission {
-  private open: Census = { all: 0, anonymous: 0 };
+  private readonly open: Census = { all: 0, anonymous: 0 };
   private countedAt = -Infinity;
   private isCounting = false;
+  /** Changes since the last count began, each of which that count may or may not have seen. */
+  private moves = 0;
 
   constructor(private readonly conversations: Conversations) {}
 
@@ -32,33 +35,46 @@ export class Admission {
 
     const perCaller = owner === NOBODY ? undefined : options.maxConversationsPerCaller;
     const stored = perCaller && store ? (await store.census(owner)).all : 0;
-    const isOverOwn = perCaller && stored + this.unstored(owner).all >= perCaller;
+    const isOwnUnstored = (one: Conversation): boolean => one.owner === owner && !one.stored;
+    const isOverOwn = perCaller && stored + this.inMemory(isOwnUnstored).all >= perCaller;
     const cap = isOverOwn ? 'maxConversationsPerCaller' : this.reachedCap(owner);
     if (cap) {
       const message = `No conversation with ${bean} can be opened: too many are open (${cap}). Remove one, or try again later.`;
       throw raisedByContainer(new TooManyConversationsException(message));
     }
     add(this.open, owner, 1);
+    this.moves++;
     return register();
   }
 
   /** Notes that a conversation has ended. */
   leave(owner: string | undefined): void {
     if (owner !== undefined) add(this.open, owner, -1);
+    this.moves++;
   }
 
-  /** Other nodes, and expiry, change the number too. */
+  /** Notes that a conversation is about to leave the store for memory, or has left it. */
+  noteActivation(): void {
+    this.moves++;
+  }
+
+  /**
+   * Other nodes, and expiry, change the number too. Conversations move between memory and the store
+   * while it is counted, so a count gives only bounds, and the running number is brought within them.
+   */
   async recount(): Promise<void> {
     if (this.isCounting) return;
     this.isCounting = true;
     this.countedAt = performance.now();
+    this.moves = 0;
     try {
-      const before = { ...this.open };
-      const unstored = this.unstored();
-      const stored = await this.conversations.store?.census();
-      // As a correction, so that those who came and went during the count still count.
+      const before = this.inMemory(({ stored, kind }) => !stored || !kind.durable);
+      const rows = (await this.conversations.store?.census()) ?? { all: 0, anonymous: 0 };
+      const after = this.inMemory(({ stored }) => !stored);
       for (const key of ['all', 'anonymous'] as const) {
-        this.open[key] += unstored[key] + (stored?.[key] ?? 0) - before[key];
+        const least = rows[key] + after[key] - this.moves;
+        const most = rows[key] + before[key] + this.moves;
+        this.open[key] = Math.min(Math.max(this.open[key], least), most);
       }
     } finally {
       this.isCounting = false;
@@ -76,12 +92,12 @@ export class Admission {
     return this.open.anonymous >= share ? 'maxAnonymousConversations' : undefined;
   }
 
-  /** The open conversations that have no row that others can see. */
-  private unstored(onlyOf?: string): Census {
+  /** Counts the open conversations in memory that pass a test. */
+  private inMemory(test: (conversation: Conversation) => boolean): Census {
     const census = { all: 0, anonymous: 0 };
-    for (const { owner, stored, ended, isOverdue } of this.conversations.all()) {
-      const counts = owner !== undefined && !stored && !ended && !isOverdue;
-      if (counts && owner === (onlyOf ?? owner)) add(census, owner, 1);
+    for (const conversation of this.conversations.all()) {
+      const { owner, ended, isOverdue } = conversation;
+      if (owner !== undefined && !ended && !isOverdue && test(conversation)) add(census, owner, 1);
     }
     return census;
   }

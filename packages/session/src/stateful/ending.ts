@@ -42,6 +42,7 @@ export async function clearRow(conversation: Conversation, revision?: number): P
     } catch (error) {
       return void logSystemException(error, `Deleting a stored conversation with ${bean.name}`);
     }
+    if (revision !== undefined) conversations.admission.noteActivation();
     if (revision === undefined || revision === conversation.revision) conversation.stored = false;
     conversations.forgetIfEmpty(conversation);
   };
