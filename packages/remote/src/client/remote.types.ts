@@ -38,7 +38,7 @@ type Unexposed =
 /** A result as the client gets it. In a home's methods, `Entity` is the home's entity. */
 type Received<Result, Entity> = Result extends readonly unknown[]
   ? { -readonly [At in keyof Result]: Received<Result[At], Entity> }
-  : Result extends ReadonlySet<infer Member>
+  : Result extends Set<infer Member>
     ? Set<Received<Member, Entity>>
     : Result extends Entity | { isIdentical(other: unknown): boolean }
       ? RemoteReference<Result>

@@ -110,13 +110,12 @@ export class Endpoint {
     const home = directory.homeAt(target);
     const object = directory.objectAt(target);
     if (method === DESCRIBE) return metadataOf(home, target.home);
-    if (method === RESOLVE && target.kind !== 'home') {
-      await home.admit?.(target);
-      return object;
-    }
+    // A local reference is trusted by whoever holds it. An address is only a claim, at every call.
+    if (target.kind !== 'home') await home.admit?.(target);
+    if (method === RESOLVE && target.kind !== 'home') return object;
 
     const operation = this.operationFor(home, invocation);
-    // Or a caller could have a bean that runs as somebody else use a conversation for it.
+    // Or a caller could have a bean use somebody else's conversation for it.
     for (const address of held) await directory.homeAt(address).admit?.(address);
     checkDeadline(invocation);
     return operation.run(object, args);

@@ -60,6 +60,7 @@ export async function loadContract({
   const path = file instanceof URL ? fileURLToPath(file) : resolve(file);
   const source = await readFile(path);
   const wsdl = await parse(source, path);
+  markSimpleContent(wsdl);
   const ports = Object.values(wsdl.definitions.services ?? {}).flatMap((service) =>
     Object.entries(service.ports as unknown as Record<string, Port>),
   );
@@ -96,6 +97,26 @@ async function parse(source: Buffer, path: string): Promise<Soap.WSDL> {
     const wsdl = new WSDL(decodeXml(source), path, { httpClient, WSDL_CACHE: {} } as Soap.IOptions);
     wsdl.onReady((error) => (error ? fail(error) : done(wsdl)));
   });
+}
+
+/** The library describes text that may have attributes just as it does plain text. */
+function markSimpleContent({ definitions }: Soap.WSDL): void {
+  const visit = (node: Node): void => {
+    node.children?.forEach(visit);
+    if (node.name !== 'simpleContent') return;
+    const describe = node.description.bind(node);
+    node.description = (...args) => {
+      const content = describe(...args);
+      return typeof content === 'string' ? { $value: content } : content;
+    };
+  };
+  for (const { complexTypes, elements, groups } of Object.values(definitions.schemas)) {
+    const declared = [complexTypes, elements, groups].flatMap((byName) =>
+      Object.values<unknown>(byName),
+    );
+    new Set(declared as Node[]).forEach(visit);
+  }
+  definitions.descriptions = { types: {}, elements: {} };
 }
 
 /** XML's text, by its byte-order mark, or else the given charset, or else its declaration. */

@@ -3,7 +3,10 @@ import { malformed } from './fault.js';
 import { READERS, textOf } from './simple-types.js';
 import { escapeXml, type XmlElement } from './xml.js';
 
-/** A type as the SOAP library describes it: a simple type's name, or its elements by name. */
+/**
+ * A type as the SOAP library describes it: a simple type's name, or its elements by name. Text with
+ * attributes has its type under `$value`.
+ */
 export type Shape = string | { readonly [element: string]: Shape } | undefined;
 
 /** One element of a complex type. */
@@ -30,14 +33,14 @@ export function readElement(element: XmlElement, shape: Shape): unknown {
     ({ uri, local, value }) => uri === XSI && local === 'nil' && ['true', '1'].includes(value),
   );
   if (isNil) return null;
-  const isComplex = fieldsOf(shape).length > 0 || element.children.length > 0;
-  const value = isComplex ? readFields(element, shape) : readText(element, shape);
+  if (typeof shape !== 'object') return readText(element, shape);
 
+  const content = shape.$value
+    ? { $value: readText(element, shape.$value) }
+    : readFields(element, shape);
   const own = element.attributes.filter(({ uri }) => uri === '');
-  if (own.length === 0 || (typeof shape === 'string' && /^[\w.-]+:[a-z]\w*$/.test(shape)))
-    return value;
-  const attributes = Object.fromEntries(own.map(({ local, value: text }) => [local, text]));
-  return isComplex ? { ...(value as object), attributes } : { $value: value, attributes };
+  const attributes = Object.fromEntries(own.map(({ local, value }) => [local, value]));
+  return own.length > 0 ? { ...content, attributes } : content;
 }
 
 /** The values of an element's children, by name. One that the schema lacks is refused. */
@@ -68,19 +71,15 @@ export function readFields(element: XmlElement, shape: Shape): Record<string, un
  */
 export function prepare(value: unknown, shape: Shape): unknown {
   if (value === undefined || value === null) return value;
+  if (typeof shape !== 'object') return { $xml: escapeXml(textOf(value, builtInType(shape))) };
+
   const { attributes, $value = value } = value as { attributes?: object; $value?: unknown };
   const extra = attributes && { attributes: prepareAttributes(attributes) };
-  const fields = fieldsOf(shape);
-  if (fields.length === 0) {
-    const isEmpty = typeof shape === 'object' && $value === value && typeof value === 'object';
-    return isEmpty
-      ? { ...extra }
-      : { ...extra, $xml: escapeXml(textOf($value, builtInType(shape))) };
-  }
+  if (shape.$value) return { ...extra, ...(prepare($value, shape.$value) as object) };
   if (typeof value !== 'object' || Array.isArray(value)) {
     throw new TypeError('It holds text or a list where the WSDL has an object.');
   }
-  const entries = fields.map(({ name, repeats, shape: of }): [string, unknown] => {
+  const entries = fieldsOf(shape).map(({ name, repeats, shape: of }): [string, unknown] => {
     const field = (value as Record<string, unknown>)[name];
     if (!repeats) return [name, prepare(field, of)];
     const members = field instanceof Set ? [...(field as Set<unknown>)] : [field ?? []].flat();
@@ -101,7 +100,8 @@ function prepareAttributes(attributes: object): object {
   return Object.fromEntries(entries) as object;
 }
 
-function readText({ name, text }: XmlElement, shape: Shape): unknown {
+function readText({ name, text, children }: XmlElement, shape: Shape): unknown {
+  if (children.length > 0) throw malformed(`${quoted(name)} must hold only text.`);
   const type = builtInType(shape);
   const read = READERS.get(type ?? '');
   const value = read ? read(text.trim()) : text;
