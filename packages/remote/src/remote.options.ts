@@ -83,7 +83,7 @@ const classList = is.rule(
   (value) =>
     Array.isArray(value) &&
     value.every((type) => typeof type === 'function') &&
-    new Set(value.map(({ name }) => name)).size === value.length,
+    new Set(value.map(({ name }: Type) => name)).size === value.length,
 );
 
 const VALUE_RULES: OptionRules<ValueOptions> = {

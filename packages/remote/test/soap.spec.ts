@@ -150,8 +150,9 @@ describe.each([
       new soap.WSSecurity('author', 'pass:word', { hasTimeStamp: false, mustUnderstand: true }),
     );
     const card = { attributes: { lang: 'en' }, text: 'Hello', serial: 7, tag: ['a', 'b'] };
-    const [result] = await client.AddFortuneAsync({ card }, { proxy: false });
+    const [result, xml] = await client.AddFortuneAsync({ card }, { proxy: false });
     expect(result).toEqual({ return: card });
+    expect(xml).toContain('<return lang="en"><text>Hello</text>');
     expect(await stored()).toEqual(['Hello']);
   });
 

@@ -75,7 +75,8 @@ export class Endpoint {
     request: Request | undefined,
     others: References,
   ): { invocation: Invocation; held: Address[] } {
-    if (typeof request?.version === 'number' && request.version !== VERSION) {
+    const version: unknown = request?.version;
+    if (typeof version === 'number' && version !== VERSION) {
       const message = `The server speaks version ${VERSION} of the protocol. Upgrade the older side.`;
       throw refusal('UNSUPPORTED_VERSION', message);
     }
@@ -87,7 +88,7 @@ export class Endpoint {
       return directory.objectAt(address);
     };
     try {
-      const fits = request?.version === VERSION && typeof request.body === 'string';
+      const fits = version === VERSION && typeof request?.body === 'string';
       const invocation = fits && codec.read(request.body, { ...NO_REFERENCES, resolve });
       if (!isInvocation(invocation)) throw new ValueError('MALFORMED', 'it is not a call');
       return { invocation, held: [...held.values()] };

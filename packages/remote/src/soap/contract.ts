@@ -61,6 +61,7 @@ export async function loadContract({
   const source = await readFile(path);
   const wsdl = await parse(source, path);
   markSimpleContent(wsdl);
+  wsdl.options.attributesKey = 'attributes'; // the library's own server sets this, its parser does not
   const ports = Object.values(wsdl.definitions.services ?? {}).flatMap((service) =>
     Object.entries(service.ports as unknown as Record<string, Port>),
   );
