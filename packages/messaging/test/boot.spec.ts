@@ -5,6 +5,7 @@ import {
   messagingMigrations,
   MessagingModule,
 } from '@nest-beans/messaging';
+import { RolesAllowed } from '@nest-beans/security';
 import { Transactional, TransactionsModule } from '@nest-beans/transactions';
 import { Injectable, UseFilters } from '@nestjs/common';
 import { bootApplication, describeEachDatabase, describeOn, rejection } from '@test-support';
@@ -44,6 +45,11 @@ describeOn(['sqlite'], 'the boot', (database) => {
         containing,
       ),
     );
+  });
+
+  test('refuses a permission on a bean that has no callers', async () => {
+    const Guarded = listener({ queue: 'a' }, undefined, RolesAllowed('clerk'));
+    expect(await problemsOf([Guarded])).toEqual(containing('@RolesAllowed'));
   });
 
   test('refuses two beans on one durable subscription', async () => {

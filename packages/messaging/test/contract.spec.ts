@@ -122,12 +122,11 @@ describeOn(['sqlite'], 'the contract of message-driven beans', (database) => {
   });
 
   test('a commit that fails is logged, and the message comes again', async () => {
-    let transactions!: TransactionContext;
     const Bean = listener({ queue }, ({ redelivered }) => {
       if (!redelivered) transactions.beforeCompletion(() => Promise.reject(new Error('veto')));
     });
     const { app, producer, settled, effects, logged } = await boot([Bean]);
-    transactions = app.get(TransactionContext);
+    const transactions = app.get(TransactionContext);
 
     await producer.send(queue, 'once');
     await settled();

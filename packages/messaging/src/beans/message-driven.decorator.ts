@@ -66,7 +66,6 @@ export const MESSAGE_DRIVEN: BeanKind = {
   provider: 'view',
   beanManaged: 'within-call',
   operations: {
-    constructor: [],
     injection: [],
     onCreate: IN_LIFECYCLE,
     onRemove: IN_LIFECYCLE,

@@ -62,7 +62,7 @@ class RabbitMqConnection implements BrokerConnection {
     const [exchange, routingKey] = isQueue ? ['', to.name] : [to.name, ''];
     const options = { persistent: true, mandatory: isQueue, contentType: 'application/json' };
     await new Promise<void>((resolve, reject) => {
-      const confirmed = (error: unknown): void =>
+      const confirmed = (error: Error | null): void =>
         error ? reject(publisher.error ?? error) : resolve();
       publisher.channel.publish(
         exchange,
