@@ -1,0 +1,68 @@
+import { IllegalStateException } from '@nest-beans/exceptions';
+
+/** Literal names, so that a runner's aliases and module maps apply to them. */
+const LOADERS = {
+  typeorm: () => import('typeorm'),
+  // The cast keeps the compiler from looking for types, of which the driver has none.
+  'better-sqlite3': () => import('better-sqlite3' as string) as Promise<{ default: unknown }>,
+  '@nest-beans/transactions': async () => ({
+    ...(await import('@nest-beans/transactions')),
+    ...(await import('@nest-beans/transactions/internal')),
+  }),
+  '@nest-beans/security': () => import('@nest-beans/security'),
+  '@nest-beans/session': async () => ({
+    ...(await import('@nest-beans/session')),
+    ...(await import('@nest-beans/session/internal')),
+  }),
+  '@nest-beans/persistence': async () => ({
+    ...(await import('@nest-beans/persistence')),
+    ...(await import('@nest-beans/persistence/internal')),
+  }),
+  '@nest-beans/messaging': async () => ({
+    ...(await import('@nest-beans/messaging')),
+    ...(await import('@nest-beans/messaging/internal')),
+  }),
+  '@nest-beans/timers': async () => ({
+    ...(await import('@nest-beans/timers')),
+    ...(await import('@nest-beans/timers/internal')),
+  }),
+  '@nest-beans/remote': () => import('@nest-beans/remote'),
+};
+
+type Name = keyof typeof LOADERS;
+
+/** What one of the optional peers exports. */
+export type Exports<N extends Name> = Awaited<ReturnType<(typeof LOADERS)[N]>>;
+
+/** The optional peers that the project has. */
+export type Installed = { readonly [N in Name]?: Exports<N> };
+
+/** How Node, Jest and Vite each say that a package is not there. */
+const NOT_FOUND = /^(?:Cannot find (?:module|package)|Could not resolve) ['"]([^'"]+)['"]/;
+
+let loading: Promise<Installed> | undefined;
+
+/** Loads each optional peer that is installed. One that is there but broken is an error. */
+export function loadInstalled(): Promise<Installed> {
+  return (loading ??= loadInTurn());
+}
+
+/** A peer without which `what` cannot work. */
+export function required<N extends Name>(installed: Installed, name: N, what: string): Exports<N> {
+  const loaded = installed[name];
+  if (loaded) return loaded as Exports<N>;
+  throw new IllegalStateException(`${what} needs ${name}. Install it.`, { code: 'NOT_INSTALLED' });
+}
+
+/** Jest cannot link two ES modules at once if they share an import. */
+async function loadInTurn(): Promise<Installed> {
+  const installed: Record<string, unknown> = {};
+  for (const [name, load] of Object.entries(LOADERS)) {
+    try {
+      installed[name] = await load();
+    } catch (error) {
+      if (NOT_FOUND.exec((error as Error).message)?.[1] !== name) throw error;
+    }
+  }
+  return installed;
+}

@@ -1,0 +1,81 @@
+import { BeanContainer } from '@nest-beans/core/internal';
+import { IllegalStateException } from '@nest-beans/exceptions';
+import type { INestApplication, INestApplicationContext, Type } from '@nestjs/common';
+import type { Blueprint } from './blueprint.js';
+
+/** One boot of a blueprint, in which no message or timer moves unless the test says so. */
+export class RunningApplication {
+  readonly container: BeanContainer;
+  private context: INestApplicationContext;
+  private http: INestApplication | undefined;
+
+  private constructor(
+    private readonly blueprint: Blueprint,
+    context: INestApplicationContext,
+  ) {
+    this.context = context;
+    this.container = context.get(BeanContainer);
+  }
+
+  /** @param now Where the timers' clock stands. */
+  static async boot(blueprint: Blueprint, now: Date): Promise<RunningApplication> {
+    const { options, installed, databases } = blueprint;
+    let running: RunningApplication | undefined;
+    try {
+      const module = await (await blueprint.builder()).compile();
+      running = new RunningApplication(blueprint, module);
+      const { container } = running;
+      databases.refuseOthers((type) => container.providersOf(type));
+      running.find(installed['@nest-beans/messaging']?.MessagingRuntime)?.deliverManually();
+      running.find(installed['@nest-beans/timers']?.ManualTimers)?.takeOver(now);
+      if (options.http) {
+        running.context = running.http = module.createNestApplication();
+        if (options.http !== true) await options.http(running.http);
+      }
+      await running.context.init();
+      return running;
+    } catch (error) {
+      // The boot's own failure is the one to report.
+      await running?.context.close().catch(() => undefined);
+      for (const database of databases.all) await database.close();
+      throw error;
+    }
+  }
+
+  get httpServer(): ReturnType<INestApplication['getHttpServer']> {
+    if (this.http) return this.http.getHttpServer();
+    throw new IllegalStateException('There is no HTTP server. Pass http: true to bootBeans().', {
+      code: 'NO_HTTP_SERVER',
+    });
+  }
+
+  get<T>(token: Parameters<INestApplicationContext['get']>[0]): T {
+    return this.context.get<T>(token, { strict: false });
+  }
+
+  /** A provider of one of our modules, if that is installed and imported. */
+  find<T>(type: Type<T> | undefined): T | undefined {
+    return type && [...this.container.providersOf(type).keys()][0];
+  }
+
+  /** Shuts down as in production. Afterwards its beans say why they no longer answer. */
+  async close(): Promise<void> {
+    try {
+      await this.context.close();
+    } finally {
+      for (const database of this.blueprint.databases.all) await database.close();
+      const methods = this.container.beans.flatMap((bean) => [...bean.methods.values()]);
+      for (const method of methods) {
+        method.chain &&= (call) => Promise.reject(call.refuse(stale(method.label)));
+      }
+    }
+  }
+}
+
+function stale(label: string): IllegalStateException {
+  return new IllegalStateException(
+    `${label} was called on an application that the test has since reset, restarted or closed. ` +
+      'Ask get() for the bean again, in the test or in beforeEach.',
+    { code: 'STALE_REFERENCE' },
+  );
+}
