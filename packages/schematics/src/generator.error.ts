@@ -1,0 +1,23 @@
+/** Why a generator refused. */
+export type GeneratorErrorCode =
+  | 'GENERATOR_USAGE'
+  | 'GENERATOR_BAD_NAME'
+  | 'GENERATOR_NO_PROJECT'
+  | 'GENERATOR_NO_MODULE'
+  | 'GENERATOR_CANNOT_REGISTER'
+  | 'GENERATOR_WOULD_OVERWRITE'
+  | 'GENERATOR_UNWRITABLE'
+  | 'GENERATOR_INSTALL_FAILED';
+
+/** A refusal that the user can act on. */
+export class GeneratorError extends Error {
+  override readonly name = 'GeneratorError';
+
+  constructor(
+    readonly code: GeneratorErrorCode,
+    message: string,
+    options?: ErrorOptions,
+  ) {
+    super(message, options);
+  }
+}

@@ -1,0 +1,125 @@
+import { posix } from 'node:path';
+import { GeneratorError } from '../generator.error.js';
+import type { Draft } from '../project/draft.js';
+import { formatted } from '../project/formatting.js';
+import type { ModuleEntry } from '../project/module-editor.js';
+import { nearestModule, register, rootModule } from '../project/modules.js';
+import { insidePath, parseName } from '../project/names.js';
+import { Project } from '../project/project.js';
+import type { Rendering, Template, TemplateContext } from '../templates/template.js';
+import type { GeneratorOptions } from './catalogue.js';
+import { wire } from './wiring.js';
+
+/** Writes a class and its test, registers it, and adds the modules and packages that it needs. */
+export async function generateClass(
+  draft: Draft,
+  template: Template,
+  options: GeneratorOptions,
+): Promise<void> {
+  const name = parseName(options.name, template.suffix);
+  const project = new Project(draft, options.sourceRoot);
+  const folder = posix.join(
+    project.sourceRoot,
+    insidePath(options.path ?? '.', 'The path'),
+    name.folder,
+    options.flat ? '.' : name.kebab,
+  );
+  const pathOf = (role: string): string => posix.join(folder, `${name.kebab}.${role}.ts`);
+  const context: TemplateContext = {
+    name,
+    options,
+    library: (library) => project.specifierOf(library),
+    sibling: (role) => project.relativeImport(pathOf(role), pathOf(role)),
+  };
+
+  const rendering = template.render(context);
+  refuseTakenName(template, context);
+  const sources = { ...rendering.sources };
+  if (options.spec) {
+    const suffix = options.specFileSuffix!;
+    if (!/^\w[\w.-]*$/.test(suffix))
+      throw new GeneratorError(
+        'GENERATOR_USAGE',
+        `${JSON.stringify(suffix)} cannot end a file name.`,
+      );
+    sources[`${Object.keys(sources)[0]}.${suffix}`] = prepareTests(project) + rendering.spec.trim();
+  }
+  for (const [role, text] of Object.entries(sources))
+    draft.create(pathOf(role), await formatted(project, text));
+  draft.notes.push(...(rendering.notes ?? []));
+
+  if (options.skipImport) {
+    await wire(project, template.features, undefined);
+  } else {
+    const module = options.module
+      ? insidePath(options.module, 'The module')
+      : nearestModule(project, folder);
+    const code = await wire(project, template.features, rootModule(project) ?? module);
+    const specifierOf = (role: string): string => project.relativeImport(module, pathOf(role));
+    await register(project, module, entriesOf(project, rendering, specifierOf, code));
+  }
+  if (options.spec) addTestDependencies(project);
+}
+
+function entriesOf(
+  project: Project,
+  { provider, entity }: Rendering,
+  specifierOf: (role: string) => string,
+  applicationCode: string,
+): ModuleEntry[] {
+  const entries: ModuleEntry[] = [];
+  if (entity) {
+    project.needPackage('@nestjs/typeorm');
+    entries.push({
+      list: 'imports',
+      code: `TypeOrmModule.forFeature([${entity.name}])`,
+      imports: { TypeOrmModule: '@nestjs/typeorm', [entity.name]: specifierOf(entity.role) },
+    });
+    if (!/\bautoLoadEntities:\s*true/.test(applicationCode))
+      project.draft.notes.push(`Add ${entity.name} to TypeORM's entities, and create its table.`);
+  }
+  if (provider) {
+    const imports = { [provider.name]: specifierOf(provider.role) };
+    entries.push({ list: 'providers', code: provider.name, imports });
+  }
+  return entries;
+}
+
+/** What a test has to import from its runner. */
+function prepareTests(project: Project): string {
+  const runner = project.testRunner;
+  if (!runner)
+    project.draft.notes.push('The test needs Jest or Vitest, and the project has neither.');
+  const source = runner === 'vitest' ? 'vitest' : '@jest/globals';
+  const hasGlobals = runner !== 'vitest' && (project.rangeOf('@types/jest') || !runner);
+  return hasGlobals
+    ? ''
+    : `import { afterEach, beforeEach, describe, expect, it } from '${source}';\n`;
+}
+
+function addTestDependencies(project: Project): void {
+  project.needLibrary('testing', 'devDependencies');
+  for (const name of ['@nestjs/testing', '@nestjs/typeorm', 'better-sqlite3'] as const)
+    project.needPackage(name, 'devDependencies');
+}
+
+/** A class must not hide one that the same files use, such as `Entity` or `Promise`. */
+function refuseTakenName(template: Template, context: TemplateContext): void {
+  const mark = 'Placeholder';
+  const { sources, spec } = template.render({ ...context, name: parseName(mark) });
+  const code = [...Object.values(sources), spec]
+    .join('\n')
+    .replace(/\/\*[^]*?\*\/|\/\/.*|"(\\.|[^"\\])*"|'[^']*'|`[^`]*`/g, ' ');
+  const words = code.match(/[\p{L}\p{N}_]+/gu)!;
+  // The compiler's decorator metadata names these.
+  const used = new Set([...words, 'Array', 'Function', 'Number', 'Object', 'Reflect', 'String']);
+  const taken = words
+    .filter((word) => word.includes(mark))
+    .map((word) => word.replace(mark, context.name.pascal))
+    .find((word) => used.has(word));
+  if (taken)
+    throw new GeneratorError(
+      'GENERATOR_BAD_NAME',
+      `The generated code needs the name ${taken} for something else. Choose another name.`,
+    );
+}

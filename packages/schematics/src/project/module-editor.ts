@@ -1,0 +1,131 @@
+import ts from 'typescript';
+import { GeneratorError } from '../generator.error.js';
+import { literal } from '../importer/code/text.js';
+
+/** Something to list in a `@Module()`, and the names that it needs. */
+export interface ModuleEntry {
+  readonly list: 'imports' | 'providers';
+  readonly code: string;
+  /** The module specifier of each name. */
+  readonly imports: Readonly<Record<string, string>>;
+}
+
+/** Adds an entry to the module in a file's text. It only inserts, and adds nothing twice. */
+export function withEntry(path: string, text: string, entry: ModuleEntry): string {
+  const editor = new ModuleEditor(path, text);
+  for (const [name, specifier] of Object.entries(entry.imports)) editor.addImport(name, specifier);
+  editor.addToList(entry.list, entry.code);
+  return editor.text;
+}
+
+class ModuleEditor {
+  private source!: ts.SourceFile;
+  private readonly newline: string;
+
+  constructor(
+    private readonly path: string,
+    public text: string,
+  ) {
+    this.newline = text.includes('\r\n') ? '\r\n' : '\n';
+    this.insert(0, '');
+  }
+
+  addImport(name: string, specifier: string): void {
+    const imports = this.source.statements.filter(ts.isImportDeclaration);
+    const owner = this.source.statements.find((statement) => declares(statement, name));
+    if (owner) {
+      const from =
+        ts.isImportDeclaration(owner) && (owner.moduleSpecifier as ts.StringLiteral).text;
+      if (from && from.replace(/\.js$/, '') === specifier.replace(/\.js$/, '')) return;
+      this.refuse(`it already has another ${name}. Choose another name`);
+    }
+    const isRelative = (one: ts.ImportDeclaration): boolean =>
+      (one.moduleSpecifier as ts.StringLiteral).text.startsWith('.');
+    const kin = imports.filter((one) => isRelative(one) === specifier.startsWith('.'));
+    const last = kin.at(-1) ?? imports.at(-1);
+    const quoted = /^[^'"\\\p{Cc}]*$/u.test(specifier) ? `'${specifier}'` : literal(specifier);
+    const line = `import { ${name} } from ${quoted};`;
+    if (last) this.insert(this.afterComments(last.end), this.newline + line);
+    else this.insert(this.source.getStart(), line + this.newline);
+  }
+
+  addToList(list: string, code: string): void {
+    const metadata = this.metadata();
+    const property = metadata.properties.find((one) => one.name && nameOf(one.name) === list);
+    if (!property) {
+      if (metadata.properties.some(ts.isSpreadAssignment))
+        this.refuse(`its ${list} may come from a spread. Add ${code} to them yourself`);
+      return this.append(metadata, metadata.properties, `${list}: [${code}]`);
+    }
+    if (ts.isShorthandPropertyAssignment(property))
+      return this.insert(property.end, `: [...${list}, ${code}]`);
+    if (!ts.isPropertyAssignment(property)) this.refuse(`its ${list} are not a list`);
+
+    const value = property.initializer;
+    if (!ts.isArrayLiteralExpression(value)) {
+      this.insert(value.end, `, ${code}]`);
+      return this.insert(value.getStart(), '[...');
+    }
+    const bare = (one: string): string => one.replace(/[\s,]/g, '');
+    if (!value.elements.some((element) => bare(element.getText()) === bare(code)))
+      this.append(value, value.elements, code);
+  }
+
+  private metadata(): ts.ObjectLiteralExpression {
+    const found = this.source.statements
+      .filter(ts.isClassDeclaration)
+      .flatMap((declaration) => ts.getDecorators(declaration) ?? [])
+      .map(({ expression }) => expression)
+      .filter(ts.isCallExpression)
+      .filter(({ expression }) => /(^|\.)Module$/.test(expression.getText()));
+    if (found.length !== 1) this.refuse(`it has ${found.length} classes with @Module(), not one`);
+    const [argument] = found[0]!.arguments;
+    if (!argument || !ts.isObjectLiteralExpression(argument))
+      this.refuse('its @Module() is not given an object literal');
+    return argument;
+  }
+
+  private append(parent: ts.Node, items: ts.NodeArray<ts.Node>, code: string): void {
+    const last = items.at(-1);
+    if (!last) return this.insert(parent.getStart() + 1, code);
+    const indent = /\n([ \t]*)$/.exec(this.text.slice(last.pos, last.getStart()))?.[1];
+    if (indent === undefined) return this.insert(last.end, `, ${code}`);
+    const line = this.newline + indent + code;
+    if (items.hasTrailingComma) return this.insert(this.afterComments(items.end), `${line},`);
+    this.insert(this.afterComments(last.end), line);
+    this.insert(last.end, ',');
+  }
+
+  /** A comment at the end of a line stays on that line. */
+  private afterComments(position: number): number {
+    return ts.getTrailingCommentRanges(this.text, position)?.at(-1)?.end ?? position;
+  }
+
+  private insert(position: number, code: string): void {
+    this.text = this.text.slice(0, position) + code + this.text.slice(position);
+    this.source = ts.createSourceFile(this.path, this.text, ts.ScriptTarget.Latest, true);
+  }
+
+  private refuse(reason: string): never {
+    throw new GeneratorError(
+      'GENERATOR_CANNOT_REGISTER',
+      `Nothing was written. ${this.path} cannot be edited: ${reason}. ` +
+        'With --skip-import a generator leaves the modules alone.',
+    );
+  }
+}
+
+function nameOf(name: ts.PropertyName): string {
+  return ts.isStringLiteral(name) ? name.text : name.getText();
+}
+
+function declares(statement: ts.Statement, name: string): boolean {
+  const is = (node?: ts.Node): boolean => node?.getText() === name;
+  if (ts.isVariableStatement(statement))
+    return statement.declarationList.declarations.some((one) => is(one.name));
+  if (!ts.isImportDeclaration(statement)) return is((statement as ts.DeclarationStatement).name);
+  const { name: main, namedBindings: bindings } = statement.importClause ?? {};
+  if (!bindings) return is(main);
+  const named = ts.isNamespaceImport(bindings) ? [bindings] : bindings.elements;
+  return is(main) || named.some((one) => is(one.name));
+}
