@@ -371,6 +371,13 @@ describe('the rules of an assembly', () => {
     expect(codes(descriptor)).toEqual(['ATTRIBUTE_CHANGED', 'ATTRIBUTE_CHANGED']);
   });
 
+  it('warn that a method opened for one signature may have had others', () => {
+    const rules = [allow('manager', 'A.*'), allow('clerk', 'A.pay(int)', 'A.post')];
+    expect(assemble([session('A', 'Stateless')], rules).problems).toMatchObject([
+      { code: 'OVERLOADS_ASSUMED', message: expect.stringMatching(/^A\.pay /) },
+    ]);
+  });
+
   it('close a method whose permission is unclear', () => {
     const { beans } = assemble([session('A', 'Stateless')], [allow('clerk', 'Remot:A.pay')]);
     expect(beans.A.methods).toEqual({ pay: { excluded: true } });

@@ -2,7 +2,7 @@ import type { EntityBean } from '../model/beans.js';
 import type { Relation } from '../model/ejb-jar.js';
 import { groupBy } from './method-entries.js';
 import { accessorsOf } from './method-names.js';
-import { covers } from './permissions.js';
+import { covers, union } from './permissions.js';
 import type { ResolvedMethod } from './resolve-methods.js';
 
 /**
@@ -20,9 +20,15 @@ export function guardedFields(
   const waysIn = methods.filter(
     ({ part, name }) => part === 'home' && /^(\*|find|create)/.test(name),
   );
+  // Whoever any of them admits. A method that nobody may call adds no one.
+  const finders = union(
+    waysIn.map(({ local: { permission = 'unchecked' } }) =>
+      permission === 'excluded' ? [] : permission,
+    ),
+  );
   const isGuarded = (accessor: string): boolean => {
     const method = own.get(accessor) ?? own.get('*');
-    return waysIn.some(({ local }) => !covers(method?.local.permission, local.permission));
+    return !covers(method?.local.permission, finders);
   };
   return [...bean.fields.map(({ name }) => name), ...relationFields].filter((field) =>
     accessorsOf(field).some(isGuarded),

@@ -31,6 +31,8 @@ export interface ResolvedMethod extends Record<ClientView, ViewRule> {
   readonly at: Source;
 }
 
+/** Stands for an overload that no entry names. */
+const UNNAMED = ['?'];
 const OTHER = { local: 'remote', remote: 'local' } as const;
 
 /** Works out the permission and attribute of each of a bean's methods. None comes out looser. */
@@ -67,6 +69,14 @@ export function resolveMethods(
           merged,
           'it stands for Java methods whose permissions differ, and takes the strictest',
         );
+      }
+      const isKnown = facts.known.length > 0 || queries.some((query) => query.name === name);
+      const unnamed = sources.flatMap((source) =>
+        source.params ? [] : rulesFor(rules, { ...source, params: UNNAMED }, view),
+      );
+      if (!isKnown && !covers(strictest(unnamed.map((rule) => rule.permission)), merged)) {
+        const message = `${label} is opened for the signatures that the file names. Any other overload in Java was less open: keep it out of this method.`;
+        problems.warn('OVERLOADS_ASSUMED', at, message);
       }
       const gates = method.gates.flatMap((gate) => rulesFor(rules, gate, view));
       const permission = strictest([

@@ -3,6 +3,8 @@ import { DescriptorError, type DescriptorErrorCode } from '../descriptor.error.j
 import { declareEntities } from './entities.js';
 
 const MAX_DEPTH = 100;
+/** More than 20 MB of real elements, and few enough to keep in memory. */
+const MAX_ELEMENTS = 1_000_000;
 const MAX_ENTITY_DEPTH = 20;
 const ESCAPING = ' In text, write &amp; for & and &lt; for <.';
 
@@ -30,6 +32,7 @@ export function parseXml(text: string, file: string): XmlDocument {
   let root: XmlElement | undefined;
   let doctype = '';
   let tagLine = 1;
+  let elements = 0;
 
   const refuse = (code: DescriptorErrorCode, reason: string, line = parser.line + 1): never => {
     throw new DescriptorError(code, reason, { file, line, element: open.at(-1)?.name });
@@ -68,6 +71,8 @@ export function parseXml(text: string, file: string): XmlDocument {
     if (open.length === MAX_DEPTH) {
       refuse('DESCRIPTOR_TOO_DEEP', `Elements are nested over ${MAX_DEPTH} deep.`);
     }
+    if (++elements > MAX_ELEMENTS)
+      refuse('DESCRIPTOR_TOO_LARGE', 'The file has over a million elements.');
     if (root && open.length === 0) {
       refuse(
         'DESCRIPTOR_MALFORMED',

@@ -94,7 +94,7 @@ function moduleName(wanted: string): string {
 }
 
 function kindOf({ severity, code }: Problem): NoteKind {
-  if (code === 'ENCODING_GUESSED') return 'guess';
+  if (code === 'ENCODING_GUESSED' || code === 'OVERLOADS_ASSUMED') return 'guess';
   if (code === 'PERMISSION_UNENFORCED') return 'not-carried-over';
   const isChange = severity === 'warning' && /^(ATTRIBUTE|PERMISSION)_|^UNKNOWN_BEAN$/.test(code);
   return isChange ? 'changed' : 'invalid';
