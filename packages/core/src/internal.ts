@@ -12,7 +12,12 @@ export {
 export type { Invoke, Step, Steps } from './calls/chain.js';
 export { ANONYMOUS } from './calls/principal.js';
 export { didYouMean } from './configuration/did-you-mean.js';
-export { is, optionProblems, type OptionRules } from './configuration/option-rules.js';
+export {
+  is,
+  optionProblems,
+  type OptionRule,
+  type OptionRules,
+} from './configuration/option-rules.js';
 export { rootModule, type RootModuleClass } from './configuration/root-module.js';
 export { BeanContainer } from './container/bean-container.js';
 export { ContainerExtension } from './container/container-extension.js';
@@ -29,3 +34,4 @@ export {
 export type { BeanMethod, Implementation, MethodSource } from './definitions/bean-method.js';
 export type { Bean } from './definitions/bean.js';
 export { BeanContext, markableTransaction } from './environment/bean-context.js';
+export { SAVED_REFERENCE, type SavedReference } from './views/saved-reference.js';

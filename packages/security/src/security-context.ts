@@ -1,6 +1,7 @@
 import type { Principal } from '@nest-beans/core';
 import { ANONYMOUS, BeanContainer, Call } from '@nest-beans/core/internal';
 import { Injectable } from '@nestjs/common';
+import { types } from 'node:util';
 import { Principals } from './identity/principals.js';
 import { SecurityExtension } from './security.extension.js';
 import type { Identity } from './security.options.js';
@@ -32,6 +33,8 @@ export class SecurityContext {
   withCaller<T>(identity: Identity, work: () => T): T {
     const frame = Call.scope(this.container);
     frame.caller = frame.outgoing = this.principals.of(identity);
-    return frame.enter(() => work());
+    const result = frame.enter(() => work());
+    // A job that schedules its next run from here would otherwise keep every earlier frame alive.
+    return types.isPromise(result) ? (result.finally(() => frame.finish()) as T) : result;
   }
 }

@@ -1,5 +1,6 @@
 import type { Principal } from '@nest-beans/core';
 import {
+  ANONYMOUS,
   ContainerExtension,
   optionProblems,
   type BeanMethod,
@@ -32,11 +33,11 @@ export class SecurityExtension extends ContainerExtension {
 
     this.declared = declaredRoles(deployment.container, this.options);
     deployment.report(roleProblems(deployment.beans, this.options, this.declared));
-    if (!this.options.denyByDefault) return;
-    for (const method of deployment.beans.flatMap(({ methods }) => [...methods.values()])) {
-      // Hooks too: in a frame of their own, their calls through `this` stay plain.
-      if (!method.callback) method.governed = true;
-    }
+  }
+
+  /** Nest's hooks too: in a frame of their own, their calls through `this` stay plain. */
+  override governs(method: BeanMethod): boolean {
+    return this.options.denyByDefault === true && !method.callback;
   }
 
   override steps(method: BeanMethod): Steps | undefined {
@@ -66,6 +67,12 @@ export class SecurityExtension extends ContainerExtension {
     // A callback that the pool runs belongs to no call, and gets no identity at all.
     const runAs = frame.parent && frame.bean && runAsOf(frame.bean);
     if (runAs) frame.outgoing = runAsPrincipal(runAs.value);
+  }
+
+  override signInRefusal(method: BeanMethod, view: ClientView): Error | undefined {
+    const permission = this.permissionOf(method, view);
+    const needsRole = typeof permission.value !== 'string' && permission.value.length > 0;
+    return needsRole ? denial(method, permission, ANONYMOUS) : undefined;
   }
 
   override isCallerInRole({ bean, caller, container }: Call, role: string): boolean {

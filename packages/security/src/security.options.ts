@@ -27,8 +27,10 @@ export interface SecurityOptions {
   identify?(user: unknown): Identity | undefined;
 }
 
+/** The token of the {@link SecurityOptions}. */
 export const OPTIONS = Symbol('SecurityOptions');
 
+/** What each of the module's options may be. */
 export const MODULE_RULES: OptionRules<SecurityOptions> = {
   roles: is.names,
   roleMapping: is.object,
@@ -36,4 +38,5 @@ export const MODULE_RULES: OptionRules<SecurityOptions> = {
   identify: is.function,
 };
 
+/** What an entry of `roleMapping` may be. */
 export const MEMBER_RULES: OptionRules<RoleMembers> = { users: is.names, groups: is.names };

@@ -63,6 +63,7 @@ export class Call {
 
   private origin: Call = this;
   private ended = false;
+  private attempts: readonly Call[] | undefined = undefined;
   private own: { readonly error: unknown; readonly verdict: Verdict } | undefined = undefined;
 
   private constructor(
@@ -165,11 +166,21 @@ export class Call {
   attempt(): Call {
     const attempt = this.repeat();
     attempt.origin = this.origin;
+    this.attempts = [...(this.attempts ?? []), attempt];
     return attempt;
   }
 
+  /** This frame again, under the calls that are running now instead of those that led to it. */
+  underCurrent(): Call {
+    const frame = this.copy(storage.getStore());
+    frame.origin = this.origin;
+    return frame;
+  }
+
+  /** Marks the frame as {@link finished}, and lets go of those that led to it. */
   finish(): void {
     this.ended = true;
+    this.attempts?.forEach((attempt) => attempt.finish());
     // A method that schedules its own next call would otherwise keep every earlier frame alive.
     if (this.outer?.container === this.container) this.outer = undefined;
   }
@@ -232,7 +243,7 @@ export class Call {
 
   private copy(outer: Call | undefined): Call {
     const copy = new Call(this.container, undefined);
-    return Object.assign(copy, this, { outer, origin: copy, own: undefined });
+    return Object.assign(copy, this, { outer, origin: copy, own: undefined, attempts: undefined });
   }
 
   private static nearest(container: BeanContainer, innermost: Call | undefined): Call | undefined {

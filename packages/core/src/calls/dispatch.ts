@@ -7,6 +7,7 @@ import {
 } from '@nest-beans/exceptions/internal';
 import type { BeanMethod } from '../definitions/bean-method.js';
 import { Call, type ClientView } from './call.js';
+import { buildChain, type Invoke } from './chain.js';
 import { callObservable, callUndeclared } from './observable-calls.js';
 import { notAsynchronous } from './result-style.js';
 
@@ -31,9 +32,10 @@ export function dispatch(
 
 /** Takes a call through the method's chain and translates what comes out. */
 export function runCall(method: BeanMethod, call: Call): Promise<unknown> {
-  const { chain, bean } = method;
-  if (!chain) return bean.container.deploy(bean).then(() => runDeployed(method, call));
+  return method.chain ? runChain(method, method.chain, call) : runOnceDeployed(method, call);
+}
 
+function runChain(method: BeanMethod, chain: Invoke, call: Call): Promise<unknown> {
   let outcome: Promise<unknown>;
   try {
     outcome = call.enter(chain);
@@ -52,9 +54,16 @@ export function runCall(method: BeanMethod, call: Call): Promise<unknown> {
   );
 }
 
-function runDeployed(method: BeanMethod, call: Call): Promise<unknown> {
+async function runOnceDeployed(method: BeanMethod, call: Call): Promise<unknown> {
+  try {
+    await method.bean.container.deploy(method.bean);
+  } catch (error) {
+    // After a failed boot, a provider must still be able to close what it has opened.
+    if (!method.isShutdownHook || method.decorated) throw error;
+    return runChain(method, buildChain(method, []), call);
+  }
   if (!method.chain) throw new TypeError(`${method.label} is not a method that has a chain.`);
-  return runCall(method, call);
+  return runChain(method, method.chain, call);
 }
 
 function translate(method: BeanMethod, call: Call, thrown: unknown): unknown {

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { from, lastValueFrom, Observable, type ObservableInput } from 'rxjs';
+import { from, isObservable, lastValueFrom, Observable } from 'rxjs';
 import type { BeanMethod } from '../definitions/bean-method.js';
 import type { Call } from './call.js';
 import { Relay, unsubscribed } from './relay.js';
@@ -10,7 +10,9 @@ export function callObservable(method: BeanMethod, template: Call): Observable<u
   return new Observable((subscriber) => {
     const call = template.repeat();
     const relay = new Relay(call, subscriber);
-    call.consume = (returned) => relay.from(from(returned as ObservableInput<unknown>));
+    // A handler may answer with a value at another time. An array or a string is then one value.
+    call.consume = (returned) =>
+      relay.from(isObservable(returned) ? returned : from(Promise.resolve(returned)));
     relay.endWith(method.run(call));
   });
 }

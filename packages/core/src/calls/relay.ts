@@ -45,7 +45,7 @@ export class Relay {
   endWith(outcome: Promise<unknown>): void {
     outcome.then(
       (result) => {
-        // An interceptor, or a method that returned a promise after all, may answer with a value.
+        // An interceptor may answer with a value.
         if (result !== undefined) this.held = { value: result };
         this.release();
         this.subscriberScope.runInAsyncScope(() => this.subscriber.complete());

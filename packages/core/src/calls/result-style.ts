@@ -8,8 +8,14 @@ export type ResultStyle = 'promise' | 'observable' | 'value' | 'undeclared';
 
 const VALUE_TYPES = new Set<unknown>([String, Number, Boolean, BigInt, Array, Date, Map, Set]);
 
-/** Metadata that marks a route, a message pattern, a gateway event or a resolver. */
-const HANDLER_METADATA = ['path', 'microservices:pattern', 'message', 'graphql:resolver_type'];
+/** Metadata that marks a route, a message pattern, a gateway event, a resolver or a scheduled job. */
+const HANDLER_METADATA = [
+  'path',
+  'microservices:pattern',
+  'message',
+  'graphql:resolver_type',
+  'SCHEDULER_TYPE',
+];
 
 /** Whether the only caller is Nest or the container, which await whatever comes back. */
 export function isAwaitedByFramework({ entry, implementation }: BeanMethod): boolean {
@@ -41,10 +47,12 @@ export function styleOf(method: BeanMethod, returned: unknown): ResultStyle {
 }
 
 /** The refusal of a method whose caller expects a value at once. */
-export function notAsynchronous({ label }: BeanMethod): IllegalStateException {
+export function notAsynchronous({ label, implementation }: BeanMethod): IllegalStateException {
+  const remedy = types.isGeneratorFunction(implementation)
+    ? 'Return an Observable instead of a generator.'
+    : 'Make the method async, or have it return an Observable.';
   return new IllegalStateException(
-    `${label} returns its result at once, but a call through the container takes time. ` +
-      'Make the method async, or have it return an Observable.',
+    `${label} returns its result at once, but a call through the container takes time. ${remedy}`,
     { code: 'METHOD_NOT_ASYNC' },
   );
 }

@@ -1,5 +1,6 @@
 import { allUses, placeOf, type AnnotationUse, type Placement } from '../definitions/annotation.js';
 import type { Bean } from '../definitions/bean.js';
+import { bypassingFields, earlyBindings } from './bypasses.js';
 import type { Deployment } from './deployment.js';
 import { missingModules } from './missing-modules.js';
 
@@ -13,7 +14,8 @@ export function checkBean(bean: Bean, deployment: Deployment): void {
   const problems = [
     ...missingModules(bean.type, isImported),
     ...uses.flatMap((use) => misplaced(use, bean) ?? repeated(use, uses) ?? []),
-    ...bypassedMethods(bean),
+    ...bypassingFields(bean, bean.functionFields),
+    ...earlyBindings(bean),
     ...nestHooks(bean),
   ];
   deployment.report(problems);
@@ -51,18 +53,6 @@ function repeated(use: AnnotationUse, uses: readonly AnnotationUse[]): string | 
   );
   if (!first || first === use) return undefined;
   return `${placeOf(use)} has both ${use.decorator} and ${first.decorator}. Keep one of them.`;
-}
-
-/** `this.save = this.save.bind(this)` would take the method from under the container. */
-function bypassedMethods({ providers, methods, type }: Bean): string[] {
-  return [...methods.values()]
-    .filter(({ name, governed }) => governed && name in type.prototype)
-    .filter(({ name }) => providers.some((provider) => Object.hasOwn(provider, name)))
-    .map(
-      ({ label }) =>
-        `${label} is replaced by a field of the same name, so its decorators would be skipped. ` +
-        'Do not bind or assign it in the constructor.',
-    );
 }
 
 function nestHooks({ kind, methods }: Bean): string[] {

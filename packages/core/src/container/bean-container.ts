@@ -1,14 +1,27 @@
-import { IllegalStateException } from '@nest-beans/exceptions';
+import { DeploymentException, IllegalStateException } from '@nest-beans/exceptions';
 import { Injectable, type OnModuleInit, type Type } from '@nestjs/common';
 import { ModulesContainer, type ModuleRef } from '@nestjs/core';
 import { AssemblyRules } from '../assembly/assembly-rules.js';
 import { Call } from '../calls/call.js';
 import { Bean } from '../definitions/bean.js';
+import {
+  bypassingFields,
+  earlyBindings,
+  functionFieldsOf,
+  type FunctionFields,
+} from './bypasses.js';
 import { ContainerExtension } from './container-extension.js';
 import { runDeployment } from './deployer.js';
 import { Deployment } from './deployment.js';
 import { isEnrolled } from './enrolment.js';
-import { isSingleton, isWiring, registrations, type Registration } from './providers.js';
+import {
+  classOf,
+  forEachProduct,
+  isSingleton,
+  isWiring,
+  registrations,
+  type Registration,
+} from './providers.js';
 
 /** Holds the beans of one Nest application. */
 @Injectable()
@@ -22,7 +35,13 @@ export class BeanContainer implements OnModuleInit {
   private readonly attached = new WeakSet<object>();
   private boot: Promise<void> | undefined;
 
-  constructor(private readonly modules: ModulesContainer) {}
+  constructor(private readonly modules: ModulesContainer) {
+    // Nest runs the hooks of the most distant module first, and gives all global ones the same
+    // finite distance. No hook of the application's may come before the chains are in place.
+    for (const module of modules.values()) {
+      if (module.providers.has(BeanContainer)) module.distance = Infinity;
+    }
+  }
 
   get beans(): Bean[] {
     return [...this.beansByType.values()];
@@ -41,9 +60,11 @@ export class BeanContainer implements OnModuleInit {
   /** The application-wide providers of a class, from any module, with their tokens. */
   providersOf<T>(type: abstract new (...args: never[]) => T): Map<T, unknown[]> {
     const found = new Map<T, unknown[]>();
-    for (const { wrapper } of registrations(this.modules)) {
-      const { instance, token } = wrapper;
-      if (instance instanceof type) found.set(instance, [...(found.get(instance) ?? []), token]);
+    for (const registration of registrations(this.modules)) {
+      const { instance, token } = registration.wrapper;
+      // For a provider of another scope, Nest holds an object whose constructor has never run.
+      if (!(instance instanceof type) || !isSingleton(registration)) continue;
+      found.set(instance, [...(found.get(instance) ?? []), token]);
     }
     return found;
   }
@@ -75,8 +96,20 @@ export class BeanContainer implements OnModuleInit {
     const bean = this.define(provider.constructor as Type<object>, host);
     const isView = bean.kind?.provider === 'view';
     Object.setPrototypeOf(provider, isView ? bean.viewPrototype : bean.instancePrototype);
-    if (bean.deployed) bean.environment.injectInto(provider);
-    else bean.providers.push(provider);
+
+    const fields = functionFieldsOf(provider);
+    if (this.extensions.length > 0) this.checkLatecomer(bean, fields);
+    if (bean.deployed) return bean.environment.injectInto(provider);
+    bean.providers.push(provider);
+    for (const [name, value] of fields) bean.functionFields.set(name, value);
+  }
+
+  /** Sends through the chain the undecorated methods that the assembly or a module has a rule for. */
+  extendGovernance(bean: Bean): void {
+    for (const method of bean.methods.values()) {
+      method.governed ||=
+        this.assembly.governs(method) || this.extensions.some((one) => one.governs?.(method));
+    }
   }
 
   /** The bean for a class, defined at first sight. */
@@ -87,21 +120,39 @@ export class BeanContainer implements OnModuleInit {
   }
 
   private async deployAtBoot(): Promise<void> {
-    const enrolled = registrations(this.modules).filter(({ type }) => isEnrolled(type));
-    for (const { wrapper, host, type, constructed } of enrolled) {
-      if (constructed) this.define(type as Type<object>, host);
-      else this.attach(wrapper.instance as object, host);
-    }
+    const all = registrations(this.modules);
+    for (const registration of all) this.enrol(registration);
     this.extensions = [...this.providersOf(ContainerExtension).keys()];
 
     const deployment = new Deployment(this, this.undeployed(), true);
-    for (const registration of enrolled) this.checkRegistration(registration, deployment);
+    for (const registration of all) this.checkRegistration(registration, deployment);
     for (const { module } of this.extensions) {
       if (this.extensions.filter((other) => other.module === module).length > 1) {
         deployment.report(`${module}.forRoot() is imported twice. Import it in one module only.`);
       }
     }
     await this.start(deployment);
+  }
+
+  /** An object made after the boot. Calls that got past the container would never get it checked. */
+  private checkLatecomer(bean: Bean, fields: FunctionFields): void {
+    if (!bean.deployed) this.extendGovernance(bean);
+    const problems = [
+      ...bypassingFields(bean, fields),
+      ...(bean.deployed ? [] : earlyBindings(bean)),
+    ];
+    if (problems.length > 0) throw new DeploymentException(problems);
+  }
+
+  private enrol(registration: Registration): void {
+    const { host, type, constructed } = registration;
+    if (constructed) {
+      if (isEnrolled(type)) this.define(type, host);
+      return;
+    }
+    forEachProduct(registration, (product) => {
+      if (isEnrolled(classOf(product))) this.attach(product as object, host);
+    });
   }
 
   private undeployed(): Bean[] {
@@ -119,8 +170,9 @@ export class BeanContainer implements OnModuleInit {
 
   private checkRegistration(registration: Registration, deployment: Deployment): void {
     const { wrapper, type, constructed } = registration;
-    const { kind, name, providers } = this.beansByType.get(type as Type) as Bean;
-    if (!kind || wrapper.isAlias) return;
+    const defined = type && this.beansByType.get(type);
+    if (!defined?.kind || wrapper.isAlias) return;
+    const { kind, name, providers } = defined;
 
     const bean = `${name} is a ${kind.name} bean`;
     if (!isSingleton(registration)) {

@@ -1,4 +1,4 @@
-import type { Call } from '../calls/call.js';
+import type { Call, ClientView } from '../calls/call.js';
 import type { Steps } from '../calls/chain.js';
 import type { BeanMethod } from '../definitions/bean-method.js';
 import type { TimerService } from '../environment/timer-service.js';
@@ -18,6 +18,9 @@ export abstract class ContainerExtension {
   /** Adds the beans and methods that are not providers themselves, such as those behind a home. */
   discover?(deployment: Deployment): void | Promise<void>;
 
+  /** Whether a method that no decorator covers must take the chain all the same. */
+  governs?(method: BeanMethod): boolean;
+
   /** Checks and prepares beans. Their dependencies and environment are in place. */
   deploy?(deployment: Deployment): void | Promise<void>;
 
@@ -26,6 +29,9 @@ export abstract class ContainerExtension {
 
   /** Adds what this package knows to the frame of a callback that has no chain. */
   prepareCallback?(frame: Call): void;
+
+  /** The error that a method gives callers who are not signed in, if it needs them to be. */
+  signInRefusal?(method: BeanMethod, view: ClientView): Error | undefined;
 
   /** Answers `isCallerInRole` for the contexts. */
   isCallerInRole?(call: Call, role: string): boolean;

@@ -18,6 +18,7 @@ export async function runDeployment(deployment: Deployment): Promise<void> {
   checkNames(deployment);
   if (deployment.atBoot) container.assembly.check(deployment);
   for (const bean of beans) {
+    container.extendGovernance(bean);
     checkBean(bean, deployment);
     await supply(bean, deployment);
   }
@@ -30,10 +31,7 @@ export async function runDeployment(deployment: Deployment): Promise<void> {
   }
   if (deployment.problems.size > 0) throw new DeploymentException([...deployment.problems]);
 
-  for (const [method, steps] of stepsByMethod) {
-    method.governed = true;
-    method.chain = buildChain(method, steps);
-  }
+  for (const [method, steps] of stepsByMethod) method.chain = buildChain(method, steps);
   beans.forEach(finishProviders);
 }
 
@@ -50,15 +48,21 @@ async function supply(bean: Bean, deployment: Deployment): Promise<void> {
 }
 
 function chainedMethods(bean: Bean): BeanMethod[] {
-  const { assembly } = bean.container;
   return [...bean.methods.values()]
-    .filter((method) => method.governed || assembly.governs(method))
+    .filter((method) => method.governed)
     .flatMap((method) => (method.throughThis ? [method, method.throughThis] : method));
 }
 
 function finishProviders(bean: Bean): void {
   for (const provider of bean.providers) {
     if (bean.kind?.provider !== 'view') bean.environment.injectInto(provider);
-    else for (const field of Reflect.ownKeys(provider)) Reflect.deleteProperty(provider, field);
+    else hideFields(provider, bean);
+  }
+}
+
+/** A field with a business method's name can by now only be a test's spy. */
+function hideFields(view: object, { methods }: Bean): void {
+  for (const field of Reflect.ownKeys(view)) {
+    if (methods.get(String(field))?.entry !== 'business') Reflect.deleteProperty(view, field);
   }
 }

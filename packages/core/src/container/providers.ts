@@ -29,7 +29,7 @@ export function registrations(modules: ModulesContainer): Registration[] {
 }
 
 /** Reads the prototype only, since a provider may be a proxy that objects to being read. */
-function classOf(instance: unknown): Type | undefined {
+export function classOf(instance: unknown): Type | undefined {
   if (typeof instance !== 'object' || instance === null) return undefined;
   return (Object.getPrototypeOf(instance) as { constructor?: Type } | null)?.constructor;
 }
@@ -37,6 +37,26 @@ function classOf(instance: unknown): Type | undefined {
 /** Whether there is one instance for the whole application. */
 export function isSingleton({ wrapper }: Registration): boolean {
   return !wrapper.isTransient && wrapper.isDependencyTreeStatic();
+}
+
+/**
+ * Shows `visit` every object that a provider which Nest does not construct has given so far, and
+ * each that its factory goes on to make for a request or a consumer.
+ */
+export function forEachProduct(
+  registration: Registration,
+  visit: (product: unknown) => void,
+): void {
+  const { wrapper } = registration;
+  if (isSingleton(registration) || !wrapper.isFactory) return visit(wrapper.instance);
+
+  for (const held of wrapper.getStaticTransientInstances()) visit(held?.instance);
+  const factory = wrapper.metatype as (...dependencies: unknown[]) => unknown;
+  wrapper.metatype = async (...dependencies: unknown[]): Promise<unknown> => {
+    const product = await factory(...dependencies);
+    visit(product);
+    return product;
+  };
 }
 
 /** Whether Nest is still running constructors and factories. */

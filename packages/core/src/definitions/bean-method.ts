@@ -30,13 +30,8 @@ export interface MethodSource {
   readonly throws?: readonly ExceptionClass[];
 }
 
-const NEST_HOOKS = new Set([
-  'onModuleInit',
-  'onApplicationBootstrap',
-  'onModuleDestroy',
-  'beforeApplicationShutdown',
-  'onApplicationShutdown',
-]);
+const SHUTDOWN_HOOKS = ['onModuleDestroy', 'beforeApplicationShutdown', 'onApplicationShutdown'];
+const NEST_HOOKS = new Set(['onModuleInit', 'onApplicationBootstrap', ...SHUTDOWN_HOOKS]);
 
 /** One method of a bean in one application, with the chain that calls to it take. */
 export class BeanMethod {
@@ -45,15 +40,16 @@ export class BeanMethod {
   readonly label: string;
   readonly implementation: Implementation;
   readonly declaredBy: Type;
-  readonly entry: Entry;
-  readonly callback: Callback | undefined;
-  readonly phase: string;
   readonly throws: readonly ExceptionClass[];
   /** Whether the method itself carries one of our decorators. */
   readonly decorated: boolean;
   /** The same method as reached through `this`, if it has decorators to honour. */
   readonly throughThis: BeanMethod | undefined;
 
+  /** These three change only through `Bean.makeCallback`. */
+  entry: Entry;
+  callback: Callback | undefined;
+  phase: string;
   /** Whether calls take the chain. A plain provider's other methods are called directly. */
   governed: boolean;
   style: ResultStyle;
@@ -76,10 +72,15 @@ export class BeanMethod {
     this.throws = source.throws ?? throwsClauseOf(declaredBy.prototype as object, name);
     this.style = declaredStyle(this);
     this.decorated = ownUses(declaredBy).some(({ member }) => member === name);
-    // Through the chain, an `onModuleInit` that Nest calls early waits for the bean's environment.
     const implied = this.callback ? !!this.callback.chained : bean.classDecorated;
+    // Through the chain, a lazily loaded provider's `onModuleInit` waits for its environment.
     this.governed = this.decorated || implied || name === 'onModuleInit';
     this.throughThis = this.decorated && !entry ? new BeanMethod(bean, source, 'self') : undefined;
+  }
+
+  /** Whether Nest calls it as the application closes. */
+  get isShutdownHook(): boolean {
+    return SHUTDOWN_HOOKS.includes(this.name);
   }
 
   /**

@@ -20,6 +20,8 @@ export class Bean {
   readonly classDecorated: boolean;
   /** The objects that Nest hands out for this class. Request-scoped ones are not kept. */
   readonly providers: object[] = [];
+  /** The fields in which those were made with a function. */
+  readonly functionFields = new Map<string, object>();
 
   /** For a home: the bean that it belongs to, whose decorators and assembly rules cover it. */
   owner: Bean | undefined;
@@ -73,6 +75,19 @@ export class Bean {
     const method = new BeanMethod(this, source);
     this.methodsByName.set(source.name, method);
     return method;
+  }
+
+  /**
+   * Makes a business method what the method named `like` is in this kind of bean: a callback, which
+   * clients cannot reach. Only during `ContainerExtension.discover`.
+   */
+  makeCallback(method: BeanMethod, like: string): void {
+    const callback = this.kind?.callback(like);
+    if (!callback) throw new TypeError(`${this.name} has no callback such as ${like}.`);
+    method.entry = 'callback';
+    method.callback = callback;
+    method.phase = callback.phase;
+    Object.defineProperty(this.viewPrototype, method.name, { value: undefined });
   }
 
   /** Constructs an instance and injects it. The caller's identity and transaction do not reach it. */

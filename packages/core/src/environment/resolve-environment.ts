@@ -1,3 +1,4 @@
+import { messageOf } from '@nest-beans/exceptions/internal';
 import type { InjectionToken } from '@nestjs/common';
 import { nearestName } from '../configuration/did-you-mean.js';
 import type { Deployment } from '../container/deployment.js';
@@ -42,12 +43,12 @@ export function resolveEnvironment(bean: Bean, deployment: Deployment): Environm
 }
 
 function entryValue(bean: Bean, use: Declaration, given: unknown, deployment: Deployment): unknown {
-  const fallback = defaultOf(bean, use.member!);
+  const { fallback, remedy } = defaultOf(bean, use.member!);
   const type = typeOfField(fallback, designType(use));
   const setting = `assembly.beans.${bean.name}.env['${nameOf(use)}']`;
 
   if (given === undefined && fallback === undefined) {
-    deployment.report(`${placeOf(use)} has no value. Give the field a default, or set ${setting}.`);
+    deployment.report(`${placeOf(use)} has no value. ${remedy}, or set ${setting}.`);
   } else if (given !== undefined && type !== undefined && !fits(given, type)) {
     deployment.report(
       `${placeOf(use)} is of type ${type}, but ${setting} is of type ${typeOfValue(given)}.`,
@@ -56,9 +57,15 @@ function entryValue(bean: Bean, use: Declaration, given: unknown, deployment: De
   return frozenCopy(given ?? fallback);
 }
 
-function defaultOf(bean: Bean, field: string): unknown {
-  const sample = bean.providers[0] ?? new bean.type(...(bean.dependencies?.args ?? []));
-  return Reflect.get(sample, field);
+/** A request-scoped provider has no instance yet, and no arguments to make one with. */
+function defaultOf(bean: Bean, field: string): { fallback?: unknown; remedy: string } {
+  try {
+    const sample = bean.providers[0] ?? new bean.type(...(bean.dependencies?.args ?? []));
+    return { fallback: Reflect.get(sample, field), remedy: 'Give the field a default' };
+  } catch (error) {
+    const failure = `The constructor, run to read the default, threw: ${messageOf(error)}`;
+    return { remedy: `${failure}. Have it only keep its arguments` };
+  }
 }
 
 function linkTarget(

@@ -5,8 +5,11 @@ export type Permission = 'unchecked' | 'excluded' | readonly string[];
 
 const MODULE = 'SecurityModule';
 
+/** Holds what `@RolesAllowed`, `@PermitAll` or `@DenyAll` declares. */
 export const permissionAnnotation = new Annotation<Permission>(MODULE, ['class', 'method']);
+/** Holds what `@RunAs` declares. */
 export const runAsAnnotation = new Annotation<string>(MODULE, ['class']);
+/** Holds what `@DeclareRoles` declares. */
 export const declaredRolesAnnotation = new Annotation<readonly string[]>(MODULE, ['class']);
 
 type PermissionDecorator = ClassDecorator & MethodDecorator & PropertyDecorator;

@@ -65,10 +65,7 @@ export function declarationsOf(method: BeanMethod): Declaration[] {
  * no permission check, and so must leave the view.
  */
 export function makeTimeoutCallback(method: BeanMethod): void {
-  const { kind, viewPrototype } = method.bean;
-  const callback = kind!.callback('onTimeout')!;
-  Object.assign(method, { entry: 'callback', callback, phase: callback.phase });
-  Object.defineProperty(viewPrototype, method.name, { value: undefined });
+  method.bean.makeCallback(method, 'onTimeout');
 }
 
 function schedulesOf(method: BeanMethod): readonly ScheduleOptions[] {
