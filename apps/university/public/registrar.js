@@ -1,5 +1,5 @@
 import { api } from './api.js';
-import { $, action, button, confirmed, row, seatFacts } from './ui.js';
+import { $, action, ask, button, confirmed, formatTime, row, seatFacts } from './ui.js';
 
 /** Draws the courses and the students. */
 export async function showRegistrar() {
@@ -19,7 +19,30 @@ function courseRow(course) {
     );
     $('roster').showModal();
   };
-  return row(title, [code, ...seatFacts(course)], button('Roster', code, showRoster));
+  return row(
+    title,
+    [code, ...seatFacts(course)],
+    button('Closing', code, () => setClosingTime(course)),
+    button('Roster', code, showRoster),
+  );
+}
+
+async function setClosingTime({ code, closesAt }) {
+  $('closing-title').textContent = `Registration for ${code}`;
+  $('closes-at').value = closesAt ? toLocalInput(new Date(closesAt)) : '';
+  const answer = await ask('closing');
+  if (!answer) return undefined;
+  if (answer === 'never') {
+    await api('DELETE', `courses/${code}/closing`).finally(showRegistrar);
+    return `Registration for ${code} stays open.`;
+  }
+  const body = { closesAt: new Date($('closes-at').value) };
+  await api('PUT', `courses/${code}/closing`, { body }).finally(showRegistrar);
+  return `Registration for ${code} closes on ${formatTime(body.closesAt)}.`;
+}
+
+function toLocalInput(time) {
+  return new Date(time - time.getTimezoneOffset() * 60_000).toISOString().slice(0, 16);
 }
 
 function studentRow({ name, rollNumber }) {

@@ -1,5 +1,5 @@
 import { api, currentUser } from './api.js';
-import { $, action, badge, button, confirmed, row, seatFacts } from './ui.js';
+import { $, action, badge, button, confirmed, formatTime, row, seatFacts } from './ui.js';
 
 // A handle works only for the student who opened the cart, so it can outlast a sign-out.
 const handleKey = () => `cart:${currentUser().username}`;
@@ -30,7 +30,7 @@ async function change(request, message) {
   return message;
 }
 
-/** Draws the catalogue, the cart and the student's courses. */
+/** Draws the catalogue, the cart, and the student's courses and confirmations. */
 export async function showStudent() {
   const [courses, me, cart] = await Promise.all([
     api('GET', 'courses'),
@@ -40,6 +40,7 @@ export async function showStudent() {
   $('who').textContent = `${me.name} · ${me.rollNumber}`;
   $('catalogue').replaceChildren(...courses.map((course) => catalogueRow(course, me, cart)));
   $('enrolled').replaceChildren(...me.courses.map(enrolledRow));
+  showConfirmations(me);
 
   $('open-cart').elements.name.defaultValue = me.name;
   $('open-cart').elements.rollNumber.defaultValue = me.rollNumber;
@@ -67,12 +68,12 @@ function catalogueRow(course, me, cart) {
   );
 }
 
-function cartRow({ code, title, seatsLeft }) {
+function cartRow({ code, title, seatsLeft, closed }) {
   const remove = () =>
     change(cartApi('DELETE', `/courses/${code}`), `${code} is out of your cart.`);
   return row(
     title,
-    [code, seatsLeft === 0 && badge('Full', 'warm')],
+    [code, seatsLeft === 0 && badge('Full', 'warm'), closed && badge('Closed', 'warm')],
     button('Remove', code, remove),
   );
 }
@@ -82,6 +83,25 @@ function enrolledRow({ code, title }) {
     (await confirmed(`Drop ${title}?`, 'Somebody else may take your seat.', 'Drop course')) &&
     change(api('DELETE', `me/courses/${code}`), `You have dropped ${code}.`);
   return row(title, [code], button('Drop', code, drop));
+}
+
+function showConfirmations({ confirmations }) {
+  $('confirmations').replaceChildren(
+    ...confirmations.map(({ code, enrolledAt }) =>
+      row(`Your seat in ${code} is confirmed`, [formatTime(enrolledAt)]),
+    ),
+  );
+}
+
+/** A message-driven bean writes confirmations a moment after the check-out, so look again. */
+async function awaitConfirmations(count) {
+  const { token } = currentUser();
+  for (let waitMs = 100; $('confirmations').children.length < count; waitMs *= 1.5) {
+    await new Promise((resolve) => setTimeout(resolve, Math.min(waitMs, 10_000)));
+    const me = currentUser()?.token === token && (await api('GET', 'me'));
+    if (currentUser()?.token !== token) return;
+    showConfirmations(me);
+  }
 }
 
 $('open-cart').onsubmit = action(async () => {
@@ -94,9 +114,12 @@ $('open-cart').onsubmit = action(async () => {
 const closeCart = (request) => change(request.then(() => localStorage.removeItem(handleKey())));
 
 $('check-out').onclick = action(async () => {
+  const earlier = $('confirmations').children.length;
   const request = cartApi('POST', '/check-out');
   await closeCart(request);
-  return `You are enrolled in ${new Intl.ListFormat('en-GB').format((await request).codes)}.`;
+  const { codes } = await request;
+  awaitConfirmations(earlier + codes.length).catch(console.error);
+  return `You are enrolled in ${new Intl.ListFormat('en-GB').format(codes)}.`;
 });
 
 $('discard').onclick = action(async () => {

@@ -8,8 +8,8 @@ export function element(tag, properties, ...children) {
   return node;
 }
 
-/** A row of a list: a title, some facts under it, and perhaps a button. */
-export function row(title, facts, control) {
+/** A row of a list: a title, some facts under it, and perhaps buttons. */
+export function row(title, facts, ...controls) {
   const details = facts
     .filter(Boolean)
     .map((fact) => (fact instanceof Node ? fact : element('span', {}, fact)));
@@ -19,7 +19,7 @@ export function row(title, facts, control) {
     element('strong', {}, title),
     element('div', { className: 'facts muted' }, ...details),
   );
-  return element('li', {}, text, control);
+  return element('li', {}, text, ...controls);
 }
 
 /** A button whose accessible name also says what it acts on. */
@@ -32,11 +32,17 @@ export function badge(text, tone = '') {
   return element('span', { className: `badge ${tone}` }, text);
 }
 
-/** The facts about a course's seats. */
-export function seatFacts({ seats, seatsLeft }) {
+/** A time as the reader's clock and language have it. */
+export function formatTime(time) {
+  return new Date(time).toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'short' });
+}
+
+/** The facts about a course's seats, and until when they can be had. */
+export function seatFacts({ seats, seatsLeft, closed, closesAt }) {
   return [
     element('progress', { max: seats, value: seats - seatsLeft, ariaHidden: 'true' }),
     seatsLeft === 0 ? badge('Full', 'warm') : `${seatsLeft} of ${seats} left`,
+    closed ? badge('Closed', 'warm') : closesAt && `Closes ${formatTime(closesAt)}`,
   ];
 }
 
@@ -54,16 +60,21 @@ for (const type of ['pointerdown', 'keydown']) {
   addEventListener(type, () => $('alert').replaceChildren());
 }
 
+/** Shows a dialog, and resolves to the value of the button that closes it, if that has one. */
+export function ask(id) {
+  $(id).returnValue = '';
+  $(id).showModal();
+  return new Promise((resolve) => {
+    $(id).onclose = () => resolve($(id).returnValue);
+  });
+}
+
 /** Asks before something that cannot be undone. */
-export function confirmed(question, detail, answer) {
+export async function confirmed(question, detail, answer) {
   $('confirm-title').textContent = question;
   $('confirm-detail').textContent = detail;
   $('confirm-yes').textContent = answer;
-  $('confirm').returnValue = '';
-  $('confirm').showModal();
-  return new Promise((resolve) => {
-    $('confirm').onclose = () => resolve($('confirm').returnValue === 'yes');
-  });
+  return (await ask('confirm')) === 'yes';
 }
 
 let lastAction = Promise.resolve();

@@ -3,6 +3,7 @@ export const settings = {
   port: integer('PORT', 3000, 0, 65_535),
   dataDir: text('DATA_DIR') ?? '.data',
   databaseUrl: matching('DATABASE_URL', /^postgres(ql)?:\/\//, 'a postgres:// address'),
+  brokerUrl: matching('BROKER_URL', /^(amqps?|nats|tls):\/\//, 'an amqp:// or nats:// address'),
   demo:
     (matching('DEMO', /^(true|false)$/, 'true or false') ?? String(!text('DATABASE_URL'))) ===
     'true',

@@ -1,8 +1,10 @@
 import { BeansModule } from '@nest-beans/core';
 import { ExceptionsModule } from '@nest-beans/exceptions';
+import { MessagingModule } from '@nest-beans/messaging';
 import { PersistenceModule } from '@nest-beans/persistence';
 import { SecurityModule } from '@nest-beans/security';
 import { SessionModule } from '@nest-beans/session';
+import { TimersModule } from '@nest-beans/timers';
 import { TransactionsModule } from '@nest-beans/transactions';
 import { Module } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
@@ -17,6 +19,8 @@ import { FirstRun } from './database/first-run.service.js';
 import { Fortune } from './fortune/fortune.bean.js';
 import { FortuneController } from './fortune/fortune.controller.js';
 import { CartController } from './registration/cart.controller.js';
+import { ConfirmationMailer } from './registration/confirmation-mailer.bean.js';
+import { ConfirmationHome } from './registration/confirmation.entity.js';
 import { CourseCartHome } from './registration/course-cart.bean.js';
 import { CourseHome } from './registration/course.entity.js';
 import { CoursesController } from './registration/courses.controller.js';
@@ -26,7 +30,7 @@ import { StudentHome } from './registration/student.entity.js';
 import { StudentsController } from './registration/students.controller.js';
 import { settings } from './settings.js';
 
-const { cartIdleMs, sayings } = settings;
+const { brokerUrl, cartIdleMs, sayings } = settings;
 
 /** The whole application. Beans and homes are providers like any other. */
 @Module({
@@ -41,6 +45,8 @@ const { cartIdleMs, sayings } = settings;
     SecurityModule.forRoot({ roles: ['student', 'registrar'] }),
     SessionModule.forRoot({ idleTimeoutMs: cartIdleMs, maxConversationsPerCaller: 100 }),
     PersistenceModule.forRoot(),
+    MessagingModule.forRoot({ brokerUrl }),
+    TimersModule.forRoot(),
     ExceptionsModule.forRoot(),
   ],
   controllers: [
@@ -57,6 +63,8 @@ const { cartIdleMs, sayings } = settings;
     CourseCartHome,
     CourseHome,
     StudentHome,
+    ConfirmationHome,
+    ConfirmationMailer,
     Accounts,
     FirstRun,
     PasswordStrategy,

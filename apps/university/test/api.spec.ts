@@ -173,6 +173,53 @@ describeOn(['sqlite', 'postgres'], 'the API', (db) => {
     });
   });
 
+  describe('a closing time', () => {
+    const setClosing = (code: string, closesAt: unknown) =>
+      registrar.ok('PUT', `courses/${code}/closing`, { closesAt });
+
+    it('refuses check-out once it has passed, until the registrar lifts it', async () => {
+      const [open, closing] = [await newCourse(), await newCourse()];
+      const cart = await studentWithCart(open, closing);
+      await setClosing(closing, new Date(Date.now() + 300));
+      await visitor.seesClosed(closing);
+      expect(await cart.send('POST', 'cart/check-out')).toMatchObject(
+        refusal(409, `Registration for ${closing} has closed`),
+      );
+      expect(await stored(open)).toEqual({ seatsLeft: 5, roster: [] });
+
+      await registrar.ok('DELETE', `courses/${closing}/closing`);
+      await cart.ok('POST', 'cart/check-out');
+      await cart.isConfirmedFor(open, closing); // and not for the seat that was rolled back
+    });
+
+    it('leaves the course open until then, and has one timer however often it is moved', async () => {
+      const code = await newCourse();
+      const dueTimes = async () =>
+        (await sql('SELECT due_at FROM beans_timers')).map((row) => new Date(Number(row.due_at)));
+      await setClosing(code, '2990-01-01T00:00Z');
+      await setClosing(code, '2991-06-01T12:00:00+02:00');
+      expect(await dueTimes()).toEqual([new Date('2991-06-01T10:00Z')]);
+      expect(await visitor.ok('GET', 'courses')).toContainEqual(
+        expect.objectContaining({ code, closed: false, closesAt: '2991-06-01T10:00:00.000Z' }),
+      );
+      await (await studentWithCart(code)).ok('POST', 'cart/check-out');
+
+      await registrar.ok('DELETE', `courses/${code}/closing`);
+      expect(await dueTimes()).toEqual([]);
+    });
+
+    it.each(['2031-09-01T17:00', '2031-02-30T17:00Z', '2031-09-01T25:00Z', 'soon', 5, null])(
+      'cannot be %j',
+      async (closesAt) => {
+        const { status, body } = await registrar.send('PUT', 'courses/CS101/closing', { closesAt });
+        expect([status, String(body.message)]).toEqual([
+          400,
+          expect.stringContaining('with an offset'),
+        ]);
+      },
+    );
+  });
+
   describe('the records', () => {
     it('let a student drop their own seat, and no other', async () => {
       const code = await newCourse();
@@ -192,6 +239,8 @@ describeOn(['sqlite', 'postgres'], 'the API', (db) => {
       ['PUT', 'courses/CS101/roster/1001'],
       ['GET', 'courses/CS101/roster'],
       ['POST', 'courses', { code: 'NEW1', title: 'New', seats: 1 }],
+      ['PUT', 'courses/CS101/closing', { closesAt: '2001-01-01T00:00Z' }],
+      ['DELETE', 'courses/CS101/closing'],
       ['GET', 'students'],
       ['POST', 'students', { rollNumber: '7', name: 'New', password: 'password' }],
       ['DELETE', 'students/1001'],
@@ -209,7 +258,12 @@ describeOn(['sqlite', 'postgres'], 'the API', (db) => {
       expect(await registrar.send('POST', 'courses', { ...course, seats: 9 })).toMatchObject(
         refusal(409, /Course.*exists already/),
       );
-      expect(await visitor.ok('GET', 'courses')).toContainEqual({ ...course, seatsLeft: 3 });
+      expect(await visitor.ok('GET', 'courses')).toContainEqual({
+        ...course,
+        seatsLeft: 3,
+        closed: false,
+        closesAt: null,
+      });
     });
 
     it('take a new student, whose password a second admission leaves alone', async () => {
@@ -222,18 +276,27 @@ describeOn(['sqlite', 'postgres'], 'the API', (db) => {
         await registrar.send('POST', 'students', { ...student, password: 'another one' }),
       ).toMatchObject(refusal(409, /Student.*exists already/));
       const mary = await visitor.signIn('42', student.password);
-      expect(await mary.ok('GET', 'me')).toEqual({ rollNumber: '42', name: 'Mary', courses: [] });
+      expect(await mary.ok('GET', 'me')).toEqual({
+        rollNumber: '42',
+        name: 'Mary',
+        courses: [],
+        confirmations: [],
+      });
     });
 
     it('lose a student together with their enrolments and sign-in, and free the seats', async () => {
       const codes = [await newCourse(), await newCourse()];
       const student = await studentWithCart(...codes);
       await student.ok('POST', 'cart/check-out');
+      await student.isConfirmedFor(...codes);
       await registrar.ok('PUT', `courses/${codes[0]}/roster/1002`);
       await registrar.ok('DELETE', `students/${student.rollNumber}`);
       expect(await stored(codes[0])).toEqual({ seatsLeft: 4, roster: ['1002'] });
       expect(await stored(codes[1])).toEqual({ seatsLeft: 5, roster: [] });
       expect((await student.send('GET', 'me')).status).toBe(401);
+      expect(
+        await sql(`SELECT * FROM confirmation WHERE "rollNumber" = '${student.rollNumber}'`),
+      ).toEqual([]);
       expect((await registrar.send('DELETE', `students/${student.rollNumber}`)).status).toBe(404);
     });
   });

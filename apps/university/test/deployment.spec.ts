@@ -7,7 +7,7 @@ jest.setTimeout(2 * BOOT_MS);
 describeOn(['sqlite', 'postgres'], 'a restart', (db) => {
   const { start, stored } = useUniversity(db);
 
-  it('after kill -9 keeps the records, the sign-in and the cart', async () => {
+  it('after kill -9 keeps the records, the sign-in, the cart and the closing time', async () => {
     const first = await start();
     const registrar = await first.visitor.signIn('demo-registrar');
     await registrar.ok('PUT', 'courses/MAT201/roster/1001');
@@ -15,6 +15,7 @@ describeOn(['sqlite', 'postgres'], 'a restart', (db) => {
     const cart = await (
       await first.visitor.signIn('1001')
     ).openCart('1001', ['CS101', 'CS240'], 'Ada');
+    await registrar.ok('PUT', 'courses/HIS150/closing', { closesAt: new Date(Date.now() + 1000) });
     expect(await first.kill('SIGKILL')).toMatchObject({ signal: 'SIGKILL' });
 
     const second = await start();
@@ -29,6 +30,9 @@ describeOn(['sqlite', 'postgres'], 'a restart', (db) => {
     expect(await registrar.at(second).ok('GET', 'students')).toEqual([
       { rollNumber: '1001', name: 'Ada' },
     ]);
+
+    await cart.at(second).isConfirmedFor('CS101', 'CS240', 'MAT201');
+    await second.visitor.seesClosed('HIS150');
 
     await second.kill('SIGTERM');
     expect(second.output()).not.toMatch(/ERROR|WARN/);
@@ -49,6 +53,7 @@ describeOn(['postgres'], 'two processes', (db) => {
 
     expect((await cart.at(b).send('GET', 'cart')).status).toBe(404);
     expect(await stored('CS240')).toEqual({ seatsLeft: 23, roster: ['1001'] });
+    await cart.at(b).isConfirmedFor('CS240');
     expect(a.output() + b.output()).not.toMatch(/ERROR|WARN/);
   });
 });

@@ -116,6 +116,16 @@ function suite(db) {
       'Structure of Programs',
     ]);
 
+    await eventually(async () => {
+      expect(await titlesIn(page, 'Confirmations')).toEqual([
+        'Your seat in CS101 is confirmed',
+        'Your seat in ART110 is confirmed',
+      ]);
+    });
+
+    const registrar = await server.visitor.signIn('demo-registrar');
+    const closesAt = `${new Date().getFullYear() + 1}-09-01T17:00Z`;
+    await registrar.ok('PUT', 'courses/CS240/closing', { closesAt });
     for (const code of ['CS240', 'PHY130']) {
       await click(page, `Add ${code}`);
       await sees(page, 'status', `${code} is in your cart.`);
@@ -159,6 +169,39 @@ function suite(db) {
     await click(page, 'Remove student');
     await sees(page, 'status', 'is removed.');
     expect(await titlesIn(page, 'Students')).not.toContain(markup);
+  });
+
+  it("closes a course at the registrar's time, and tells the student why check-out fails", async () => {
+    const office = await open({ timezoneId: 'Asia/Kolkata', locale: 'en-GB' });
+    const closesAt = field(office, 'Closes at, in your time zone');
+    await click(office, 'Registrar');
+    await click(office, 'Closing PHY130');
+    await closesAt.fill('2991-06-01T17:30');
+    await screenshot(office, 'closing');
+    await closesAt.press('Enter');
+    await sees(office, 'status', 'Registration for PHY130 closes on 1 Jun 2991, 17:30.');
+    expect(await server.visitor.ok('GET', 'courses')).toContainEqual(
+      expect.objectContaining({ code: 'PHY130', closesAt: '2991-06-01T12:00:00.000Z' }),
+    );
+
+    await click(office, 'Closing PHY130');
+    await eventually(async () => expect(await closesAt.inputValue()).toBe('2991-06-01T17:30'));
+    await closesAt.fill('2001-01-01T09:00');
+    await click(office, 'Set time');
+    await server.visitor.seesClosed('PHY130');
+
+    const page = await open();
+    await click(page, 'Student 1002');
+    await click(page, 'Add PHY130');
+    await click(page, 'Check out');
+    await sees(page, 'alert', 'Registration for PHY130 has closed.');
+    await screenshot(page, 'closed');
+
+    await click(office, 'Closing PHY130');
+    await click(office, 'Keep open');
+    await sees(office, 'status', 'Registration for PHY130 stays open.');
+    await click(page, 'Check out');
+    await page.getByText('Your seat in PHY130 is confirmed').waitFor();
   });
 
   it('works by keyboard alone, and keeps the focus when it redraws', async () => {

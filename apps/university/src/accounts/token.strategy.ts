@@ -1,4 +1,9 @@
-import { Injectable, UnauthorizedException } from '@nestjs/common';
+import {
+  Injectable,
+  UnauthorizedException,
+  type CanActivate,
+  type ExecutionContext,
+} from '@nestjs/common';
 import { AuthGuard, PassportStrategy } from '@nestjs/passport';
 import { Strategy } from 'passport-http-bearer';
 import type { Account } from './account.entity.js';
@@ -27,6 +32,11 @@ export class TokenStrategy extends PassportStrategy(Strategy) {
 /** Lets in callers without a token too: the beans decide what each caller may do. */
 @Injectable()
 export class TokenGuard extends AuthGuard('bearer') {
+  /** A global guard also sees messages, which carry no token. */
+  override canActivate(context: ExecutionContext): ReturnType<CanActivate['canActivate']> {
+    return context.getType() !== 'http' || super.canActivate(context);
+  }
+
   override handleRequest<User>(error: unknown, user: User | false): User | undefined {
     if (error) throw error as Error;
     return user || undefined;

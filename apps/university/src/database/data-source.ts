@@ -1,7 +1,10 @@
+import { messagingMigrations } from '@nest-beans/messaging';
 import { sessionMigrations } from '@nest-beans/session';
+import { timersMigrations } from '@nest-beans/timers';
 import { join } from 'node:path';
 import { DataSource, MigrationExecutor, type DataSourceOptions } from 'typeorm';
 import { Account, SignIn } from '../accounts/account.entity.js';
+import { Confirmation } from '../registration/confirmation.entity.js';
 import { Course } from '../registration/course.entity.js';
 import { Student } from '../registration/student.entity.js';
 import { settings } from '../settings.js';
@@ -12,8 +15,13 @@ export const dataSourceOptions: DataSourceOptions = {
   ...(settings.databaseUrl
     ? { type: 'postgres', url: settings.databaseUrl }
     : { type: 'better-sqlite3', database: join(settings.dataDir, 'university.sqlite') }),
-  entities: [Course, Student, Account, SignIn],
-  migrations: [...sessionMigrations, CreateUniversity1790000000000],
+  entities: [Course, Student, Confirmation, Account, SignIn],
+  migrations: [
+    ...sessionMigrations,
+    ...messagingMigrations,
+    ...timersMigrations,
+    CreateUniversity1790000000000,
+  ],
 };
 
 /** Connects and runs the migrations. Processes that start together on PostgreSQL take turns. */

@@ -6,7 +6,7 @@ import {
 } from '@nestjs/common';
 import { ApiProperty } from '@nestjs/swagger';
 import { Transform } from 'class-transformer';
-import { IsString, Length, Matches, MaxLength } from 'class-validator';
+import { IsISO8601, IsString, Length, Matches, MaxLength } from 'class-validator';
 
 /** Our bodies are flat. Nesting is refused first, since enough of it overflows the validator's stack. */
 class FlatValidationPipe extends ValidationPipe {
@@ -44,6 +44,17 @@ export function IsPassword(minLength: number): PropertyDecorator {
     ApiProperty({ format: 'password', minLength, maxLength: 200 }),
     IsString(),
     Length(minLength, 200),
+  );
+}
+
+/** A date and a time with its offset. Without one, the server's time zone would decide. */
+export function IsTime(): PropertyDecorator {
+  const example = '2031-09-01T17:00:00Z';
+  const message = `$property must be a date and time with an offset, such as ${example}`;
+  return applyDecorators(
+    ApiProperty({ example, format: 'date-time' }),
+    Matches(/^\d{4}-\d\d-\d\dT\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)$/, { message }),
+    IsISO8601({ strict: true }, { message }),
   );
 }
 

@@ -2,7 +2,7 @@ import { Body, Controller, Delete, Get, HttpCode, Param, Post, Put } from '@nest
 import { ApiCreatedResponse, ApiOkResponse, ApiOperation } from '@nestjs/swagger';
 import { Course } from './course.entity.js';
 import { Registrar } from './registrar.bean.js';
-import { CourseKey, NewCourse, SeatKey } from './registration.requests.js';
+import { Closing, CourseKey, NewCourse, SeatKey } from './registration.requests.js';
 import { Student } from './student.entity.js';
 
 /** No controller checks a role. The beans do, whoever calls them. */
@@ -22,6 +22,20 @@ export class CoursesController {
   @ApiCreatedResponse({ type: Course })
   add(@Body() { code, title, seats }: NewCourse): Promise<Course> {
     return this.registrar.addCourse(code, title, seats);
+  }
+
+  @Put(':code/closing')
+  @HttpCode(204)
+  @ApiOperation({ summary: 'Keep registration open until a time (registrar)' })
+  close(@Param() { code }: CourseKey, @Body() { closesAt }: Closing): Promise<void> {
+    return this.registrar.setClosingTime(code, new Date(closesAt));
+  }
+
+  @Delete(':code/closing')
+  @HttpCode(204)
+  @ApiOperation({ summary: 'Keep registration open, with no closing time (registrar)' })
+  reopen(@Param() { code }: CourseKey): Promise<void> {
+    return this.registrar.setClosingTime(code, null);
   }
 
   @Get(':code/roster')

@@ -1,20 +1,25 @@
+import { MessageProducer } from '@nest-beans/messaging';
 import { PermitAll, RolesAllowed } from '@nest-beans/security';
 import { Stateless } from '@nest-beans/session';
+import { Transactional } from '@nest-beans/transactions';
 import { Accounts } from '../accounts/accounts.service.js';
 import { hashPassword } from '../accounts/passwords.js';
+import { ConfirmationHome, type Confirmation } from './confirmation.entity.js';
 import { CourseHome, type Course } from './course.entity.js';
 import {
   AlreadyEnrolledException,
   CourseFullException,
   NotEnrolledException,
+  RegistrationClosedException,
 } from './registration.exceptions.js';
 import { StudentHome, type Student } from './student.entity.js';
 
-/** A student with their courses. */
+/** A student with their courses and confirmations. */
 export interface StudentRecord {
   rollNumber: string;
   name: string;
   courses: Course[];
+  confirmations: Confirmation[];
 }
 
 /**
@@ -29,7 +34,9 @@ export class Registrar {
   constructor(
     private readonly courses: CourseHome,
     private readonly students: StudentHome,
+    private readonly confirmations: ConfirmationHome,
     private readonly accounts: Accounts,
+    private readonly messages: MessageProducer,
   ) {}
 
   async enrol(rollNumber: string, code: string): Promise<void> {
@@ -38,9 +45,12 @@ export class Registrar {
     if (await course.students.has(student)) {
       throw new AlreadyEnrolledException(`${student.name} is already enrolled in ${code}.`);
     }
+    if (course.closed)
+      throw new RegistrationClosedException(`Registration for ${code} has closed.`);
     if (course.seatsLeft === 0) throw new CourseFullException(`${code} is full.`);
     course.seatsLeft -= 1; // written at commit; there is no save()
     await course.students.add(student);
+    await this.messages.send('enrolments', { rollNumber, code }); // leaves only on commit
   }
 
   async drop(rollNumber: string, code: string): Promise<void> {
@@ -67,6 +77,13 @@ export class Registrar {
     return this.courses.create({ code, title, seats, seatsLeft: seats });
   }
 
+  /** A timer that fires at this very moment locks in the other order, hence the retries. */
+  @Transactional({ retries: 2 })
+  async setClosingTime(code: string, time: Date | null): Promise<void> {
+    const course = await this.courses.findByPrimaryKey(code, { lock: 'write' });
+    await course.openUntil(time);
+  }
+
   async getRoster(code: string): Promise<Student[]> {
     const course = await this.courses.findByPrimaryKey(code);
     return this.students.findEnrolledIn(course.code);
@@ -78,7 +95,9 @@ export class Registrar {
 
   async getRecord(rollNumber: string): Promise<StudentRecord> {
     const { name } = await this.students.findByPrimaryKey(rollNumber);
-    return { rollNumber, name, courses: await this.courses.findTakenBy(rollNumber) };
+    const courses = await this.courses.findTakenBy(rollNumber);
+    const confirmations = await this.confirmations.findFor(rollNumber);
+    return { rollNumber, name, courses, confirmations };
   }
 
   async admit(rollNumber: string, name: string, password: string): Promise<Student> {

@@ -4,6 +4,10 @@ import { ApplicationException } from '@nest-beans/exceptions';
 @ApplicationException({ rollback: true, status: 409 })
 export class CourseFullException extends Error {}
 
+/** The course's closing time has passed. */
+@ApplicationException({ rollback: true, status: 409 })
+export class RegistrationClosedException extends Error {}
+
 /** The student has a seat in the course already. */
 @ApplicationException({ rollback: true, status: 409 })
 export class AlreadyEnrolledException extends Error {}

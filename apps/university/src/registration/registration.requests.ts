@@ -1,6 +1,6 @@
 import { ApiProperty } from '@nestjs/swagger';
 import { IsInt, IsNotEmpty, IsOptional, Max, Min } from 'class-validator';
-import { IsCourseCode, IsLine, IsPassword, IsRollNumber } from '../http/validation.js';
+import { IsCourseCode, IsLine, IsPassword, IsRollNumber, IsTime } from '../http/validation.js';
 
 /** Names a course. */
 export class CourseKey {
@@ -32,4 +32,9 @@ export class NewStudent extends StudentKey {
 export class NewCourse extends CourseKey {
   @IsLine('Compilers') @IsNotEmpty() title!: string;
   @ApiProperty({ example: 30 }) @Max(10_000) @Min(1) @IsInt() seats!: number;
+}
+
+/** Says when a course's registration closes. */
+export class Closing {
+  @IsTime() closesAt!: string;
 }

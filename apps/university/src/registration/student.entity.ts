@@ -19,6 +19,9 @@ export class Student {
 @Injectable()
 export class StudentHome extends EntityHome(Student) {
   readonly findAll = this.finder('SELECT OBJECT(s) FROM Student s ORDER BY s.rollNumber');
+  readonly findByRollNumber = this.finder<[rollNumber: string]>(
+    'SELECT OBJECT(s) FROM Student s WHERE s.rollNumber = ?1',
+  );
   readonly findEnrolledIn = this.finder<[code: string]>(
     'SELECT OBJECT(s) FROM Student s, IN(s.courses) c WHERE c.code = ?1 ORDER BY s.rollNumber',
   );

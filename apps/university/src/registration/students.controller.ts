@@ -35,8 +35,10 @@ export class StudentsController {
   }
 
   @Get('me')
-  @ApiOperation({ summary: 'Your name and courses (student)' })
-  @ApiOkResponse({ example: { rollNumber: '1001', name: 'Ada Lovelace', courses: [] } })
+  @ApiOperation({ summary: 'Your name, courses and confirmations (student)' })
+  @ApiOkResponse({
+    example: { rollNumber: '1001', name: 'Ada Lovelace', courses: [], confirmations: [] },
+  })
   me(): Promise<StudentRecord> {
     return this.desk.getRecord();
   }

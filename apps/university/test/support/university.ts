@@ -1,5 +1,5 @@
 import { afterAll, expect } from '@jest/globals';
-import { startProcess, type TestDatabase, type TestProcess } from '@test-support';
+import { eventually, startProcess, type TestDatabase, type TestProcess } from '@test-support';
 import { dirname, join } from 'node:path';
 import { DataSource } from 'typeorm';
 import { hashPassword } from '../../src/accounts/passwords.js';
@@ -9,6 +9,7 @@ export const DEMO_PASSWORD = 'nest-beans';
 
 const UNSET = {
   DATABASE_URL: '',
+  BROKER_URL: '',
   DEMO: '',
   REGISTRAR_PASSWORD: '',
   FORTUNES: '',
@@ -51,6 +52,23 @@ export class Client {
     return client;
   }
 
+  /** Waits until the student's confirmations are exactly those for these courses. */
+  async isConfirmedFor(...codes: string[]) {
+    await eventually(async () => {
+      const { confirmations } = await this.ok('GET', 'me');
+      expect(confirmations.map(({ code }) => code).sort()).toEqual(codes);
+    }, BOOT_MS);
+  }
+
+  /** Waits until the catalogue shows a course as closed. */
+  async seesClosed(code: string) {
+    await eventually(async () => {
+      expect(await this.ok('GET', 'courses')).toContainEqual(
+        expect.objectContaining({ code, closed: true }),
+      );
+    });
+  }
+
   at({ url }: { url: string }) {
     return new Client(url, this.headers);
   }
@@ -82,6 +100,12 @@ export function useUniversity(db: TestDatabase) {
 
   async function start(env: Record<string, string> = {}) {
     const process = launch(env);
+    // Compiling the whole application on a busy machine can outlast `printed`.
+    const { child } = process;
+    await eventually(
+      () => expect(child.exitCode !== null || process.output()).toBeTruthy(),
+      BOOT_MS,
+    );
     const [, url] = await process.printed(/University is at (\S+)\n[^]*demo accounts/i);
     return { ...process, url, visitor: new Client(url) };
   }
@@ -106,7 +130,9 @@ export function useUniversity(db: TestDatabase) {
   /** A new course. Later ones have later codes. */
   async function newCourse(seats = 5) {
     const code = `T${String(++lastCourse).padStart(3, '0')}`;
-    await sql(`INSERT INTO course VALUES ('${code}', 'Course ${code}', ${seats}, ${seats})`);
+    await sql(
+      `INSERT INTO course VALUES ('${code}', 'Course ${code}', ${seats}, ${seats}, false, NULL)`,
+    );
     return code;
   }
 

@@ -7,7 +7,9 @@ export class CreateUniversity1790000000000 implements MigrationInterface {
       "code" text NOT NULL PRIMARY KEY,
       "title" text NOT NULL,
       "seats" integer NOT NULL,
-      "seatsLeft" integer NOT NULL
+      "seatsLeft" integer NOT NULL,
+      "closed" boolean NOT NULL,
+      "closesAt" text
     )`);
     await runner.query(`CREATE TABLE "student" (
       "rollNumber" text NOT NULL PRIMARY KEY,
@@ -19,6 +21,13 @@ export class CreateUniversity1790000000000 implements MigrationInterface {
       PRIMARY KEY ("courseCode", "studentRollNumber")
     )`);
     await runner.query('CREATE INDEX "enrolment_student" ON "enrolment" ("studentRollNumber")');
+    await runner.query(`CREATE TABLE "confirmation" (
+      "id" text NOT NULL PRIMARY KEY,
+      "rollNumber" text NOT NULL REFERENCES "student" ("rollNumber") ON DELETE CASCADE,
+      "code" text NOT NULL,
+      "enrolledAt" text NOT NULL
+    )`);
+    await runner.query('CREATE INDEX "confirmation_student" ON "confirmation" ("rollNumber")');
     await runner.query(`CREATE TABLE "account" (
       "username" text NOT NULL PRIMARY KEY,
       "role" text NOT NULL,
@@ -33,7 +42,7 @@ export class CreateUniversity1790000000000 implements MigrationInterface {
   }
 
   async down(runner: QueryRunner): Promise<void> {
-    for (const table of ['sign_in', 'account', 'enrolment', 'student', 'course']) {
+    for (const table of ['sign_in', 'account', 'confirmation', 'enrolment', 'student', 'course']) {
       await runner.dropTable(table);
     }
   }
