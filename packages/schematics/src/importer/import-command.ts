@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { ImportError } from './import.error.js';
-import { importExtensionFor, writeFiles } from './output-folder.js';
+import { importStyleFor, writeFiles } from './output-folder.js';
 import { REPORT_FILE, toSummary } from './report/report.js';
 
 const HELP = `Usage: nest-beans import <ejb-jar.xml> --out <dir> [options]
@@ -80,7 +80,7 @@ async function run({ values, positionals }: Arguments): Promise<void> {
     name,
     sources,
     encoding,
-    extension: importExtensionFor(out),
+    style: importStyleFor(out),
   });
   const changed = writeFiles(out, files, { force, dryRun });
 

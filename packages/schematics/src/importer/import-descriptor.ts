@@ -4,12 +4,13 @@ import { basename } from 'node:path';
 import * as estree from 'prettier/plugins/estree';
 import * as typescript from 'prettier/plugins/typescript';
 import { format } from 'prettier/standalone';
+import { RESERVED_CLASS_NAMES } from './code/library.js';
 import { codeFiles, modulesNamed } from './code/module-files.js';
+import type { ImportStyle } from './code/ts-file.js';
 import { ImportError } from './import.error.js';
 import { JavaSources } from './java/java-sources.js';
 import { makePlan } from './plan/make-plan.js';
 import { NamePool, pascalCase } from './plan/names.js';
-import { RESERVED_CLASS_NAMES } from './code/library.js';
 import { Notes, type NoteKind } from './report/notes.js';
 import { REPORT_FILE, toMarkdown, type Report } from './report/report.js';
 
@@ -27,8 +28,7 @@ export interface ImportOptions {
   readonly name: string;
   /** Folders of Java files. */
   readonly sources: readonly string[];
-  /** What relative imports end in. */
-  readonly extension: '.js' | '';
+  readonly style: ImportStyle;
   readonly encoding?: string;
 }
 
@@ -62,7 +62,7 @@ export async function importDescriptor(options: ImportOptions): Promise<Imported
   });
   const files = new Map<string, string>();
   for (const file of codeFiles(plan, modules)) {
-    files.set(`${file.path}.ts`, await format(file.render(options.extension), STYLE));
+    files.set(`${file.path}.ts`, await format(file.render(options.style), STYLE));
   }
 
   for (const problem of problems.list()) notes.add(kindOf(problem), problem, problem.message);

@@ -1,16 +1,36 @@
 import { existsSync, lstatSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
+import type { ImportStyle } from './code/ts-file.js';
 import { ImportError } from './import.error.js';
 
 const LISTED_CONFLICTS = 10;
 
-/** What relative imports end in: nothing in a CommonJS project, whose Jest would not find `.js`. */
-export function importExtensionFor(out: string): '.js' | '' {
+/** How the project around a folder imports, by its nearest `package.json`. */
+export function importStyleFor(out: string): ImportStyle {
   for (let folder = resolve(out); ; folder = dirname(folder)) {
-    const manifest = join(folder, 'package.json');
-    if (existsSync(manifest))
-      return /"type"\s*:\s*"module"/.test(readFileSync(manifest, 'utf8')) ? '.js' : '';
-    if (dirname(folder) === folder) return '.js';
+    const path = join(folder, 'package.json');
+    if (existsSync(path)) {
+      const { type, dependencies, devDependencies } = manifestAt(path);
+      const isBundled = 'nest-beans' in { ...dependencies, ...devDependencies };
+      return {
+        extension: type === 'module' ? '.js' : '',
+        scope: isBundled ? 'nest-beans' : '@nest-beans',
+      };
+    }
+    if (dirname(folder) === folder) return { extension: '.js', scope: '@nest-beans' };
+  }
+}
+
+function manifestAt(path: string): {
+  type?: string;
+  dependencies?: object;
+  devDependencies?: object;
+} {
+  try {
+    return { ...(JSON.parse(readFileSync(path, 'utf8').replace(/^\uFEFF/, '')) as object) };
+  } catch (cause) {
+    const message = `${path} cannot be read, so the form of imports is unknown. ${(cause as Error).message}`;
+    throw new ImportError('IMPORT_UNWRITABLE', message, { cause });
   }
 }
 

@@ -44,6 +44,12 @@ describe('nest-beans import', () => {
     expect(read('entities/account.home.ts')).toContain("from './account.entity'");
   });
 
+  it('imports from nest-beans in a project that depends on the root package', async () => {
+    writeFileSync(project.path('package.json'), '\uFEFF{ "dependencies": { "nest-beans": "*" } }');
+    await run();
+    expect(read('entities/account.home.ts')).toContain("from 'nest-beans/persistence'");
+  });
+
   it('writes nothing in a dry run', async () => {
     const { code, stdout } = await run('--dry-run');
     expect([code, existsSync(project.path('src'))]).toEqual([0, false]);

@@ -2,6 +2,14 @@ import { posix } from 'node:path';
 import type { Export } from '../plan/plan.js';
 import { PACKAGE_OF, type LibraryName } from './library.js';
 
+/** How a project writes its imports. */
+export interface ImportStyle {
+  /** Ends a relative import. The Jest of a CommonJS project would not find `.js`. */
+  readonly extension: '.js' | '';
+  /** A project that installed from a git URL has the packages as subpaths of `nest-beans`. */
+  readonly scope: '@nest-beans' | 'nest-beans';
+}
+
 /** One generated file. It notes the imports that its code needs while that code is put together. */
 export class TsFile {
   /** For each package or generated path, its names, and whether each is needed as a value. */
@@ -37,8 +45,8 @@ export class TsFile {
     return this.imports.has(typeof source === 'string' ? source : `./${source.path}`);
   }
 
-  /** Its text, not yet formatted. `extension` ends each relative import. */
-  render(extension: string): string {
+  /** Its text, not yet formatted. */
+  render({ extension, scope }: ImportStyle): string {
     // A member may have been put together and then not written.
     const words = new Set(
       this.blocks
@@ -49,7 +57,9 @@ export class TsFile {
     const statements = [...this.imports].flatMap(([source, wanted]) => {
       const names = [...wanted].filter(([name]) => words.has(name));
       if (names.length === 0) return [];
-      const from = source.startsWith('./') ? this.relative(source) + extension : source;
+      const from = source.startsWith('./')
+        ? this.relative(source) + extension
+        : source.replace('@nest-beans', scope);
       const sorted = names.sort(
         ([a, aIsValue], [b, bIsValue]) => Number(bIsValue) - Number(aIsValue) || (a < b ? -1 : 1),
       );
