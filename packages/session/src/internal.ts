@@ -3,6 +3,5 @@ export { SINGLETON, STATEFUL, STATELESS } from './definitions/kinds.js';
 export { identityOf, type ConversationIdentity } from './homes/reference.js';
 export { beanClassOfHome } from './homes/session-home.js';
 export { SessionExtension } from './session.extension.js';
-export { SAVED_REFERENCE, type SavedReference } from './state/links.js';
 export { StatefulBean } from './stateful/stateful-bean.js';
 export { InstancePool, POOL_RULES, type PoolOptions } from './stateless/instance-pool.js';

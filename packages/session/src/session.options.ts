@@ -1,4 +1,4 @@
-import { is, type OptionRules } from '@nest-beans/core/internal';
+import { is, type OptionRule, type OptionRules } from '@nest-beans/core/internal';
 
 /** Options of `SessionModule`. */
 export interface SessionOptions {
@@ -38,13 +38,10 @@ export const DEFAULTS = {
 };
 
 /** What an access timeout may be. */
-export const ACCESS_TIMEOUT_RULE: typeof is.milliseconds = is.either(
-  is.milliseconds,
-  is.oneOf([0, FOREVER]),
-);
+export const ACCESS_TIMEOUT_RULE: OptionRule = is.either(is.milliseconds, is.oneOf([0, FOREVER]));
 
 /** What an idle timeout may be. No timer waits for it, so it may be months. */
-export const IDLE_TIMEOUT_RULE: typeof is.milliseconds = is.integer(FOREVER);
+export const IDLE_TIMEOUT_RULE: OptionRule = is.integer(FOREVER);
 
 /** What each of the module's options may be. */
 export const MODULE_RULES: OptionRules<SessionOptions> = {

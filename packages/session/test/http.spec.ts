@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { ExceptionsModule } from '@nest-beans/exceptions';
+import { RolesAllowed } from '@nest-beans/security';
 import { Conversation, SessionHome, Stateful, type SessionReference } from '@nest-beans/session';
 import { Controller, Injectable, Module, Post, UseGuards } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
@@ -16,6 +17,27 @@ class Counter {
 }
 @Injectable()
 class CounterHome extends SessionHome(Counter) {}
+
+@Stateful()
+class Diary {
+  @RolesAllowed('**')
+  onCreate() {}
+  async read() {
+    return 'dear diary';
+  }
+}
+@Injectable()
+class DiaryHome extends SessionHome(Diary) {}
+
+@Stateful({ shareable: true })
+@RolesAllowed('**')
+class Board {
+  async read() {
+    return 'notices';
+  }
+}
+@Injectable()
+class BoardHome extends SessionHome(Board) {}
 
 class HeaderGuard {
   canActivate(context) {
@@ -51,6 +73,28 @@ class CounterController {
   }
 }
 
+@Controller()
+@UseGuards(HeaderGuard)
+class MembersController {
+  constructor(private readonly diaries: DiaryHome) {}
+  @Post('diaries')
+  async open() {
+    return (await this.diaries.create()).getHandle();
+  }
+  @Post('diary')
+  diary(@Conversation(DiaryHome) diary: SessionReference<Diary>) {
+    return diary.read();
+  }
+  @Post('diary-if-any')
+  ifAny(@Conversation(DiaryHome, { optional: true }) diary?: SessionReference<Diary>) {
+    return diary?.read() ?? 'none';
+  }
+  @Post('board')
+  board(@Conversation(BoardHome) board: SessionReference<Board>) {
+    return board.read();
+  }
+}
+
 describe.each([ExpressAdapter, FastifyAdapter])('@Conversation on %p', (Adapter) => {
   let app;
   let url: string;
@@ -60,8 +104,8 @@ describe.each([ExpressAdapter, FastifyAdapter])('@Conversation on %p', (Adapter)
         ...modulesFor(undefined, { maxConversationsPerCaller: 1 }),
         ExceptionsModule.forRoot(),
       ],
-      controllers: [CounterController],
-      providers: [CounterHome],
+      controllers: [CounterController, MembersController],
+      providers: [CounterHome, DiaryHome, BoardHome],
     })
     class Shop {}
     app = await NestFactory.create(Shop, new Adapter(), { logger: false, abortOnError: false });
@@ -101,6 +145,28 @@ describe.each([ExpressAdapter, FastifyAdapter])('@Conversation on %p', (Adapter)
         await post('optional', user, { cookie }),
       ]).toEqual([404, 'none']);
     }
+  });
+
+  it('answers 401, whatever the handle, if a caller has to sign in to have a conversation', async () => {
+    const real = { 'x-conversation': await post('diaries', 'dee') };
+    const wrong = { 'x-conversation': 'x'.repeat(43) };
+    expect({
+      real: await post('diary', '', real),
+      wrong: await post('diary', '', wrong),
+      shareable: await post('board', '', wrong),
+      optional: await post('diary-if-any', '', real),
+      needsNoRole: await post('default', '', wrong),
+      somebodyElse: await post('diary', 'eve', real),
+      owner: await post('diary', 'dee', real),
+    }).toEqual({
+      real: 401,
+      wrong: 401,
+      shareable: 401,
+      optional: 'none',
+      needsNoRole: 404,
+      somebodyElse: 404,
+      owner: 'dear diary',
+    });
   });
 
   it('answers 400 when the header is the only way, and was left out', async () => {

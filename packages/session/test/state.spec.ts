@@ -2,7 +2,7 @@ import { afterEach, describe, expect, it } from '@jest/globals';
 import { EnvEntry } from '@nest-beans/core';
 import { EntityBean, EntityHome, PersistenceModule } from '@nest-beans/persistence';
 import { SessionContext, SessionHome, Stateful, Stateless, Transient } from '@nest-beans/session';
-import { SAVED_REFERENCE } from '@nest-beans/session/internal';
+import { SAVED_REFERENCE } from '@nest-beans/core/internal';
 import { Inject, Injectable, Logger } from '@nestjs/common';
 import { closeAfterEach, describeOn, rejection } from '@test-support';
 import fc from 'fast-check';

@@ -1,4 +1,4 @@
-// Checked by the compiler, and never run.
+// Compiled by types.spec.ts, and never run.
 import { SessionHome, Stateful, type SessionReference } from '@nest-beans/session';
 
 @Stateful()

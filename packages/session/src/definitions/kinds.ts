@@ -43,7 +43,6 @@ export const STATELESS: BeanKind = {
   beanManaged: 'within-call',
   // prettier-ignore
   operations: {
-    constructor: [],
     injection: allow('H'),
     onCreate:  allow('H O U G'),
     onRemove:  allow('H O U G'),
@@ -65,7 +64,6 @@ export const SINGLETON: BeanKind = {
   beanManaged: 'within-call',
   // prettier-ignore
   operations: {
-    constructor: [],
     onCreate: allow('O R U X G S T E'),
     onRemove: allow('O R U X G S T E'),
     business: allow('O P I R U X G S T E'),
@@ -90,7 +88,6 @@ export const STATEFUL: BeanKind = {
   beanManaged: 'across-calls',
   // prettier-ignore
   operations: {
-    constructor:      [],
     injection:        allow('H'),
     onCreate:         allow('H O P I R U X E'),
     onRemove:         allow('H O P I R U X E'),

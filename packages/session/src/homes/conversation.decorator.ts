@@ -1,5 +1,5 @@
 import { is, optionProblems } from '@nest-beans/core/internal';
-import { NoSuchObjectLocalException } from '@nest-beans/exceptions';
+import { AccessLocalException, NoSuchObjectLocalException } from '@nest-beans/exceptions';
 import {
   BadRequestException,
   createParamDecorator,
@@ -47,7 +47,9 @@ class ConversationPipe implements PipeTransform<() => Presented> {
     try {
       return await this.moduleRef.get(home, { strict: false }).fromHandle(handle);
     } catch (error) {
-      if (options.optional && error instanceof NoSuchObjectLocalException) return undefined;
+      const hasNone =
+        error instanceof NoSuchObjectLocalException || error instanceof AccessLocalException;
+      if (options.optional && hasNone) return undefined;
       throw error;
     }
   }

@@ -1,4 +1,4 @@
-import type { Bean } from '@nest-beans/core/internal';
+import { SAVED_REFERENCE, type Bean, type SavedReference } from '@nest-beans/core/internal';
 import { EJBException } from '@nest-beans/exceptions';
 import { messageOf } from '@nest-beans/exceptions/internal';
 import { Logger, type Type } from '@nestjs/common';
@@ -11,7 +11,7 @@ import { FORMAT, type Envelope, type Link, type Node, type Vocabulary } from './
 import { defineField, readGraph } from './graph-reader.js';
 import { GraphWriter, Unsaveable } from './graph-writer.js';
 import { builtInBaseOf, privateFieldsOf } from './hidden-state.js';
-import { SAVED_REFERENCE, type ProviderNames, type SavedReference } from './links.js';
+import type { ProviderNames } from './links.js';
 
 /** What a state can refer to in its application. */
 export interface Surroundings {

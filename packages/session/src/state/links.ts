@@ -1,18 +1,5 @@
 import type { BeanContainer } from '@nest-beans/core/internal';
 
-/**
- * The property by which another package's object, such as an entity reference or a timer, shows how
- * to make it again. A registered symbol, so that neither package imports the other.
- */
-export const SAVED_REFERENCE = Symbol.for('nest-beans.entityReference');
-
-/** It is restored by `reference(key, options)` on the bean or provider named `home`. */
-export interface SavedReference {
-  readonly home: string;
-  readonly key: unknown;
-  readonly options?: unknown;
-}
-
 /** Gives an application's providers names that hold across restarts and nodes. */
 export class ProviderNames {
   private readonly names = new Map<object, string>();

@@ -1,8 +1,14 @@
-import { ANONYMOUS, Call, type Bean, type ClientView } from '@nest-beans/core/internal';
+import {
+  ANONYMOUS,
+  Call,
+  type Bean,
+  type BeanMethod,
+  type ClientView,
+} from '@nest-beans/core/internal';
 import { demarcationOf } from '@nest-beans/transactions/internal';
 import type { StatefulOptions } from '../definitions/bean.decorators.js';
 import { REMOVE } from '../definitions/kinds.js';
-import { isHandle, ownerKey } from '../homes/handles.js';
+import { isHandle, NOBODY, ownerKey } from '../homes/handles.js';
 import { referenceFactory, type ReferenceFactory } from '../homes/reference.js';
 import { DEFAULTS, FOREVER } from '../session.options.js';
 import { BeanState } from '../state/bean-state.js';
@@ -68,7 +74,7 @@ export class StatefulBean {
   }
 
   /** The reference for a handle, if its conversation is open and the current caller's. */
-  async fromHandle(handle: unknown): Promise<object> {
+  async fromHandle(handle: unknown, view: ClientView = 'local'): Promise<object> {
     const { container, name } = this.bean;
     const caller = ownerKey(container.currentCall()?.outgoing ?? ANONYMOUS);
     if (isHandle(handle)) {
@@ -76,7 +82,28 @@ export class StatefulBean {
       const owner = await this.ownerOf(conversation);
       if (owner === caller || (owner && this.shareable)) return conversation.reference;
     }
-    throw noSuchConversation(name);
+    throw (caller === NOBODY && this.signInRefusal(view)) || noSuchConversation(name);
+  }
+
+  /**
+   * Set if no handle could be of use to a caller who is not signed in: their sign-in has probably
+   * expired, and their conversation may well be open. It says nothing about the handle.
+   */
+  private signInRefusal(view: ClientView): Error | undefined {
+    const { container, methods } = this.bean;
+    const refusalOfAll = (test: (method: BeanMethod) => boolean): Error | undefined => {
+      const refusals = [...methods.values()]
+        .filter(test)
+        .map(
+          (method) =>
+            container.extensions.flatMap((one) => one.signInRefusal?.(method, view) ?? [])[0],
+        );
+      return refusals.includes(undefined) ? undefined : refusals[0];
+    };
+    const ofCalls = refusalOfAll(({ entry }) => entry === 'business');
+    return this.shareable
+      ? ofCalls
+      : (ofCalls ?? refusalOfAll(({ phase }) => phase === 'onCreate'));
   }
 
   /** `undefined` if it is not open. Waits for no call, since the current one may be that call. */
