@@ -1,4 +1,4 @@
-import { afterEach, expect } from '@jest/globals';
+import { afterEach, expect, jest } from '@jest/globals';
 import { jetstreamManager } from '@nats-io/jetstream';
 import { connect as connectNats } from '@nats-io/transport-node';
 import { ExceptionsModule } from '@nest-beans/exceptions';
@@ -31,6 +31,9 @@ import { subjectOf } from '../../src/providers/broker/nats.js';
 import { brokerName } from '../../src/providers/broker/broker.js';
 import { TABLES } from '../../src/store/tables.js';
 import { Effect, Effects } from './effects.js';
+
+// A test here boots up to three applications, which takes long on a busy machine.
+jest.setTimeout(120_000);
 
 @Global()
 @Module({ providers: [Effects], exports: [Effects] })

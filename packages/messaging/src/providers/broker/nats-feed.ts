@@ -7,7 +7,7 @@ const FETCH_MS = 5000;
 export class NatsFeed implements Feed {
   readonly ended: Promise<void>;
   /** By place in the stream, since one that is held past `ack_wait` arrives again. */
-  private readonly unacknowledged = new Set<number>();
+  private readonly unacknowledged = new Map<number, JsMsg>();
   private batch: ConsumerMessages | undefined;
   private stopped = false;
   private resume: (() => void) | undefined;
@@ -29,6 +29,12 @@ export class NatsFeed implements Feed {
     await this.ended;
   }
 
+  /** Unlike RabbitMQ, the server would keep these from others until `ack_wait` had passed. */
+  giveBack(): void {
+    for (const message of this.unacknowledged.values()) message.nak();
+    this.unacknowledged.clear();
+  }
+
   private async pull(): Promise<void> {
     while (!this.stopped) {
       if (this.unacknowledged.size > this.prefetch / 2) {
@@ -40,7 +46,7 @@ export class NatsFeed implements Feed {
       if (this.stopped) this.batch.stop();
       for await (const message of this.batch) {
         if (this.unacknowledged.has(message.seq)) continue;
-        this.unacknowledged.add(message.seq);
+        this.unacknowledged.set(message.seq, message);
         this.take(this.toBrokerMessage(message));
       }
     }

@@ -71,6 +71,7 @@ class JetStreamConnection implements BrokerConnection {
   readonly closed: Promise<void>;
   private readonly client: JetStream.JetStreamClient;
   private readonly declared = new Map<string, Promise<unknown>>();
+  private readonly feeds = new Set<NatsFeed>();
   private readonly temporary: (readonly [stream: string, name: string])[] = [];
 
   constructor(
@@ -113,7 +114,10 @@ class JetStreamConnection implements BrokerConnection {
   ): Promise<Feed> {
     const address = await this.consumerFor(source);
     if (source.subscription?.durable === false) this.temporary.push(address);
-    return new NatsFeed(await this.client.consumers.get(...address), prefetch, this.closed, take);
+    const consumer = await this.client.consumers.get(...address);
+    const feed = new NatsFeed(consumer, prefetch, this.closed, take);
+    this.feeds.add(feed);
+    return feed;
   }
 
   async unsubscribe(source: Source): Promise<void> {
@@ -125,6 +129,7 @@ class JetStreamConnection implements BrokerConnection {
 
   async close(): Promise<void> {
     if (this.connection.isClosed()) return;
+    for (const feed of this.feeds) feed.giveBack();
     const leaving = this.temporary.map((address) => this.manager.consumers.delete(...address));
     await within(BROKER_TIMEOUT_MS, Promise.allSettled([...leaving, this.connection.flush()]));
     await this.connection.close().catch(ignore);
