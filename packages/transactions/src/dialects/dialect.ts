@@ -13,6 +13,12 @@ export interface StatementResult {
   readonly insertId?: number | bigint | string;
 }
 
+/** SQL with the driver's own placeholders, and their values. */
+export interface Statement {
+  readonly sql: string;
+  readonly parameters: unknown[];
+}
+
 /** How to run one statement. */
 export interface StatementOptions {
   /** Worth it for SQL that recurs. */
@@ -42,6 +48,10 @@ export interface Connection {
   /** Whether the database has a transaction open on it, where the driver can tell. */
   readonly inTransaction?: boolean;
   begin(options: BeginOptions): Promise<void>;
+  /** Begins and runs a statement in one round trip. If it cannot, it sends and returns nothing. */
+  beginWith?(options: BeginOptions, first: Statement): Promise<StatementResult> | undefined;
+  /** Whether an error of {@link beginWith} is the BEGIN's, and not the statement's. */
+  failedToBegin?(error: unknown): boolean;
   execute(sql: string, parameters: unknown[], options: StatementOptions): Promise<StatementResult>;
   /** Resolves to `false` if the database rolled back instead. Commit or rollback comes next. */
   prepare(): Promise<boolean>;

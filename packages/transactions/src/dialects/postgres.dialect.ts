@@ -3,30 +3,26 @@ import { QueryFailedError, type DataSource, type QueryRunner } from 'typeorm';
 import { PATIENCE_MS, within } from '../resources/within.js';
 import {
   driverErrorOf,
+  isDatabaseReply,
   startingWith,
   TRANSACTION_CONTROL,
   type BeginOptions,
   type Connection,
   type Damage,
   type Dialect,
+  type Statement,
   type StatementOptions,
   type StatementResult,
 } from './dialect.js';
+import {
+  isPrepared,
+  sendTo,
+  type Opening,
+  type PgClient,
+  type PgRequest,
+  type PgResult,
+} from './postgres.driver.js';
 import { postgresTwoPhase } from './postgres.two-phase.js';
-
-interface PgResult {
-  readonly command: string;
-  readonly rows: Record<string, unknown>[];
-  readonly rowCount: number | null;
-}
-
-interface PgClient {
-  readonly processID: number;
-  query(query: { text: string; values?: unknown[]; name?: string }): Promise<PgResult>;
-  connect(): Promise<void>;
-  end(): Promise<void>;
-  on(event: 'error', listener: () => void): unknown;
-}
 
 interface PgPool {
   readonly options: { readonly max: number };
@@ -37,6 +33,7 @@ interface PgPool {
 const MAX_PREPARED = 512;
 /** "Cached plan must not change result type" and "prepared statement does not exist". */
 const STALE_STATEMENT = new Set(['0A000', '26000']);
+const CLIENT_TIMEOUT = 'Query read timeout';
 const NAME_PREFIX = `beans_${randomBytes(4).toString('hex')}_`;
 
 /** PostgreSQL, through `pg`. */
@@ -76,6 +73,7 @@ class PostgresConnection implements Connection {
   private spent = false;
   private preparedId: string | undefined;
   private prepared = false;
+  private opening: Opening | undefined;
 
   constructor(
     private readonly dataSource: DataSource,
@@ -89,37 +87,48 @@ class PostgresConnection implements Connection {
     return this.runner.isReleased;
   }
 
-  async begin({ isolation, readOnly, preparedId }: BeginOptions): Promise<void> {
-    this.preparedId = preparedId;
-    const level = isolation ? ` ISOLATION LEVEL ${isolation}` : '';
-    await this.send(`START TRANSACTION${level}${readOnly ? ' READ ONLY' : ''}`);
+  async begin(options: BeginOptions): Promise<void> {
+    await this.send({ text: this.beginning(options) });
   }
 
-  async execute(
-    sql: string,
-    parameters: unknown[],
+  beginWith(
+    options: BeginOptions,
+    { sql, parameters }: Statement,
+  ): Promise<StatementResult> | undefined {
+    const name = this.statementNames?.get(sql);
+    if (name === undefined || !isPrepared(this.client, name)) return undefined;
+    const opening = (this.opening = { text: this.beginning(options), answered: false });
+    this.dataSource.logger.logQuery(opening.text, undefined, this.runner);
+    return this.send({ text: sql, values: parameters, name, opening }).then(resultOf);
+  }
+
+  /** The two answers come together, so a slow statement delays that of its BEGIN too. */
+  failedToBegin(error: unknown): boolean {
+    return !this.opening?.answered && driverErrorOf<Error>(error).message !== CLIENT_TIMEOUT;
+  }
+
+  execute(
+    text: string,
+    values: unknown[],
     { prepare }: StatementOptions,
   ): Promise<StatementResult> {
-    const { rows, rowCount } = await this.send(
-      sql,
-      parameters,
-      prepare ? this.nameOf(sql) : undefined,
+    return this.send({ text, values, name: prepare ? this.nameOf(text) : undefined }).then(
+      resultOf,
     );
-    return { records: rows, affected: rowCount ?? 0 };
   }
 
   async prepare(): Promise<boolean> {
-    const { command } = await this.send(`PREPARE TRANSACTION '${this.preparedId}'`);
+    const { command } = await this.send({ text: `PREPARE TRANSACTION '${this.preparedId}'` });
     return (this.prepared = command === 'PREPARE');
   }
 
   /** After a failed statement PostgreSQL answers COMMIT with ROLLBACK, which TypeORM ignores. */
   async commit(): Promise<boolean> {
-    return (await this.send(this.ending(true))).command === 'COMMIT';
+    return (await this.send({ text: this.ending(true) })).command === 'COMMIT';
   }
 
   async rollback(): Promise<void> {
-    await this.send(this.ending(false));
+    await this.send({ text: this.ending(false) });
   }
 
   damageOf(error: unknown): Damage {
@@ -129,9 +138,8 @@ class PostgresConnection implements Connection {
     if (this.lost || (closing && code !== '08P01')) return 'connection';
     if (severity !== undefined) return 'aborted';
     // A client-side `query_timeout` leaves the statement running, and its fate unknown.
-    return /^E[A-Z]+$/.test(code) || /^(Connection|Query read timeout|Client )/.test(message)
-      ? 'connection'
-      : 'aborted';
+    const gone = /^E[A-Z]+$/.test(code) || /^(Connection|Client )/.test(message);
+    return gone || message === CLIENT_TIMEOUT ? 'connection' : 'aborted';
   }
 
   release(): void {
@@ -153,9 +161,15 @@ class PostgresConnection implements Connection {
     // If this fails the transaction still cannot commit: its connection is closed.
     await within(
       PATIENCE_MS,
-      client.connect().then(() => client.query(cancel)),
+      client.connect().then(() => sendTo(client, cancel)),
     );
     client.end().catch(() => undefined);
+  }
+
+  private beginning({ isolation, readOnly, preparedId }: BeginOptions): string {
+    this.preparedId = preparedId;
+    const level = isolation ? ` ISOLATION LEVEL ${isolation}` : '';
+    return `START TRANSACTION${level}${readOnly ? ' READ ONLY' : ''}`;
   }
 
   private ending(commit: boolean): string {
@@ -178,7 +192,8 @@ class PostgresConnection implements Connection {
   }
 
   /** What TypeORM's runner does, with a statement name and the server's own reply. */
-  private async send(text: string, values?: unknown[], name?: string): Promise<PgResult> {
+  private async send(request: PgRequest): Promise<PgResult> {
+    const { text, values, name } = request;
     const { runner, dataSource } = this;
     const { logger, options, subscribers } = dataSource;
     logger.logQuery(text, values, runner);
@@ -187,11 +202,11 @@ class PostgresConnection implements Connection {
     const startedAt = performance.now();
     let result: PgResult;
     try {
-      result = await this.client.query({ text, values, name });
+      result = await sendTo(this.client, request);
     } catch (error) {
-      if (name && STALE_STATEMENT.has(driverErrorOf<{ code: string }>(error).code ?? '')) {
-        this.spent = true;
-      }
+      // `pg` closes a statement whose values it cannot send, and goes on using its name.
+      const { code = '' } = driverErrorOf<{ code: string }>(error);
+      if (name && (STALE_STATEMENT.has(code) || !isDatabaseReply(error))) this.spent = true;
       logger.logQueryError(error as Error, text, values, runner);
       await runner.broadcaster.broadcast(
         'AfterQuery',
@@ -214,6 +229,10 @@ class PostgresConnection implements Connection {
     }
     return result;
   }
+}
+
+function resultOf({ rows, rowCount }: PgResult): StatementResult {
+  return { records: rows, affected: rowCount ?? 0 };
 }
 
 function poolOf(dataSource: DataSource): PgPool | undefined {

@@ -8,11 +8,12 @@ import type { QueryRunner } from 'typeorm';
 import {
   startingWith,
   type Connection,
+  type Statement,
   type StatementOptions,
   type StatementResult,
 } from '../dialects/dialect.js';
 import type { Transaction } from '../transaction/transaction.js';
-import { DatabaseTransaction } from './database-transaction.js';
+import { DatabaseTransaction, type Opened } from './database-transaction.js';
 import type { Resource } from './resource.js';
 import { Savepoints } from './savepoints.js';
 import { StatementQueue } from './statement-queue.js';
@@ -20,6 +21,8 @@ import { PATIENCE_MS, within } from './within.js';
 
 const RECOVERS = startingWith(String.raw`ROLLBACK\s+(?:WORK\s+|TRANSACTION\s+)?TO`);
 const NO_PARAMETERS: unknown[] = [];
+
+type Work<T> = (connection: Connection, reply?: Opened['reply']) => Promise<T>;
 
 /** One transaction's statements on one data source. It takes a connection at the first of them. */
 export class Branch {
@@ -65,14 +68,13 @@ export class Branch {
     parameters: unknown[] = NO_PARAMETERS,
     options: StatementOptions = {},
   ): Promise<StatementResult> {
-    return this.submit(sql, async (connection) => {
+    const work: Work<StatementResult> = (connection, reply) => {
       this.openSavepoints?.record(sql, undefined);
-      try {
-        return await connection.execute(sql, parameters, options);
-      } catch (error) {
+      return (reply ?? connection.execute(sql, parameters, options)).catch((error: unknown) => {
         throw translateDriverError(this.failed(error, connection, false));
-      }
-    });
+      });
+    };
+    return this.submit(sql, work, { sql, parameters });
   }
 
   /**
@@ -140,7 +142,8 @@ export class Branch {
       await database.destroy(running);
   }
 
-  private submit<T>(sql: string, work: (connection: Connection) => Promise<T>): Promise<T> {
+  /** @param statement What `work` sends, if it can take a reply in place of sending it. */
+  private submit<T>(sql: string, work: Work<T>, statement?: Statement): Promise<T> {
     if (!this.transaction.isOpen) return Promise.reject(this.transaction.endedError());
     return this.queue.add(() => {
       const { connection, failure } = this;
@@ -149,10 +152,13 @@ export class Branch {
         return Promise.reject(this.doomed());
       }
       if (connection) return work(connection);
-      return this.database.open().then(work, (error: unknown) => {
-        this.failure ??= { error, recoverable: false };
-        throw error;
-      });
+      return this.database.open(statement).then(
+        (opened) => work(opened.connection, opened.reply),
+        (error: unknown) => {
+          this.failure ??= { error, recoverable: false };
+          throw error;
+        },
+      );
     });
   }
 

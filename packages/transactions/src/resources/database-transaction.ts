@@ -1,9 +1,22 @@
 import { OutcomeUnknownException, translateDriverError } from '@nest-beans/exceptions';
-import { isDatabaseReply, type Connection } from '../dialects/dialect.js';
+import {
+  isDatabaseReply,
+  type BeginOptions,
+  type Connection,
+  type Statement,
+  type StatementResult,
+} from '../dialects/dialect.js';
 import type { IsolationLevel } from '../transactions.options.js';
 import type { Branch } from './branch.js';
 import { MAX_STALE_CONNECTIONS } from './resource.js';
 import { SubscriberEvents } from './subscriber-events.js';
+
+/** A connection in its transaction. */
+export interface Opened {
+  readonly connection: Connection;
+  /** How the first statement ended, if it went along with the BEGIN. */
+  readonly reply: Promise<StatementResult> | undefined;
+}
 
 /** The database's own transaction behind a branch: its connection, from BEGIN to the end. */
 export class DatabaseTransaction {
@@ -16,10 +29,15 @@ export class DatabaseTransaction {
 
   constructor(private readonly branch: Branch) {}
 
-  /** Takes a connection and begins. */
-  async open(): Promise<Connection> {
+  /**
+   * Takes a connection and begins.
+   *
+   * @param first May be sent along. If the connection proves stale it is sent again on another,
+   *   which is safe because nothing can commit the first attempt.
+   */
+  async open(first?: Statement): Promise<Opened> {
     const { resource, transaction } = this.branch;
-    const preparedId = transaction.branches.admit(this.branch);
+    const options = this.beginOptions(transaction.branches.admit(this.branch));
     if (resource.dataSource.subscribers.length > 0) this.events = new SubscriberEvents(this.branch);
 
     for (let stale = 0; ; stale++) {
@@ -30,9 +48,15 @@ export class DatabaseTransaction {
       }
       this.connection = connection;
       try {
-        await this.begin(connection, preparedId);
+        // A subscriber may run statements of its own right after the BEGIN.
+        const reply = first && !this.events ? connection.beginWith?.(options, first) : undefined;
+        try {
+          await (reply ?? this.begin(connection, options));
+        } catch (error) {
+          if (!reply || connection.failedToBegin?.(error)) throw error;
+        }
         if (this.cancelled) throw transaction.endedError();
-        return connection;
+        return { connection, reply };
       } catch (error) {
         const lost = !this.cancelled && connection.damageOf(error) === 'connection';
         await (lost ? this.destroy() : this.rollBack());
@@ -113,11 +137,15 @@ export class DatabaseTransaction {
     );
   }
 
-  private begin(connection: Connection, preparedId: string | undefined): Promise<void> {
+  private beginOptions(preparedId: string | undefined): BeginOptions {
     const { resource, transaction } = this.branch;
     const { isolationLevel } = resource.dataSource.options as { isolationLevel?: IsolationLevel };
     const { isolation = isolationLevel, readOnly } = transaction;
-    const begin = (): Promise<void> => connection.begin({ isolation, readOnly, preparedId });
+    return { isolation, readOnly, preparedId };
+  }
+
+  private begin(connection: Connection, options: BeginOptions): Promise<void> {
+    const begin = (): Promise<void> => connection.begin(options);
     return this.events ? this.events.aroundStart(connection.runner, begin) : begin();
   }
 

@@ -14,6 +14,7 @@ export async function startProxy(databaseUrl: string) {
   const sockets = new Set<Socket>();
   let cue: { pattern: RegExp; fault: Fault; then?: () => void } | undefined;
   let refusing = false;
+  const packets: string[] = [];
 
   const server = createServer({ noDelay: true }, (client) => {
     if (refusing) return void client.destroy();
@@ -31,6 +32,7 @@ export async function startProxy(databaseUrl: string) {
       socket.on('error', cut).on('close', () => sockets.delete(socket) && cut());
     }
     client.on('data', (chunk) => {
+      packets.push(chunk.toString('latin1'));
       if (cue?.pattern.test(chunk.toString('latin1'))) {
         ({ fault, then } = cue);
         cue = undefined;
@@ -47,6 +49,8 @@ export async function startProxy(databaseUrl: string) {
   return {
     url: url.href,
     dropAll,
+    /** What the clients have sent, one entry for each read from a socket. */
+    packets,
     /** Applies a fault to the next statement that matches. */
     breakAt(pattern: RegExp, fault: Fault, then?: () => void) {
       cue = { pattern, fault, then };

@@ -1,0 +1,102 @@
+/** What `pg` gives for one statement. */
+export interface PgResult {
+  readonly command: string;
+  readonly rows: Record<string, unknown>[];
+  readonly rowCount: number | null;
+}
+
+/** The messages of PostgreSQL's extended protocol, as `pg` offers them to custom queries. */
+interface PgWire {
+  readonly parsedStatements?: Readonly<Record<string, string>>;
+  parse(statement: { text: string }): void;
+  bind(portal: object): void;
+  execute(portal: object): void;
+}
+
+interface PgQuery {
+  name: string | undefined;
+  opening?: Opening | undefined;
+  prepare(wire: PgWire): void;
+  handleCommandComplete(message: unknown, wire: PgWire): void;
+}
+
+type PgQueryClass = new (
+  text: string,
+  values: unknown[] | undefined,
+  callback: (error: Error | null | undefined, result: PgResult) => void,
+) => PgQuery;
+
+/** One connection of `pg`. */
+export interface PgClient {
+  readonly processID: number;
+  /** Absent with `pg-native`. */
+  readonly connection?: PgWire;
+  query(query: PgQuery): unknown;
+  connect(): Promise<void>;
+  end(): Promise<void>;
+  on(event: 'error', listener: () => void): unknown;
+}
+
+/** A BEGIN that goes ahead of a statement, in the same write to the socket. */
+export interface Opening {
+  readonly text: string;
+  answered: boolean;
+}
+
+/** One statement, and how to send it. */
+export interface PgRequest {
+  readonly text: string;
+  readonly values?: unknown[] | undefined;
+  readonly name?: string | undefined;
+  /** Only for a statement that {@link isPrepared}. */
+  readonly opening?: Opening | undefined;
+}
+
+/** Whether the server has accepted a statement under this name. */
+export function isPrepared(client: PgClient, name: string): boolean {
+  return client.connection?.parsedStatements?.[name] !== undefined;
+}
+
+/** Sends a statement. Given a plain object instead of a query, `pg` would copy it, slowly. */
+export function sendTo(client: PgClient, request: PgRequest): Promise<PgResult> {
+  const { Query } = client.constructor as unknown as { Query: PgQueryClass };
+  const Kind = request.opening ? openingQueryClass(Query) : Query;
+  return new Promise((resolve, reject) => {
+    const query = new Kind(request.text, request.values, (error, result) =>
+      error ? reject(error) : resolve(result),
+    );
+    query.name = request.name;
+    query.opening = request.opening;
+    client.query(query);
+  });
+}
+
+const openingQueryClasses = new WeakMap<PgQueryClass, PgQueryClass>();
+
+/**
+ * A query that sends its `opening` first. No Sync comes between the two, so if the BEGIN fails the
+ * server skips the statement, which can therefore never run outside the transaction. The statement
+ * must need no Parse of its own: `pg` would take the reply to the BEGIN's for that.
+ */
+function openingQueryClass(Query: PgQueryClass): PgQueryClass {
+  const known = openingQueryClasses.get(Query);
+  if (known) return known;
+
+  class OpeningQuery extends Query {
+    declare opening: Opening;
+
+    override prepare(wire: PgWire): void {
+      wire.parse({ text: this.opening.text });
+      wire.bind({});
+      wire.execute({});
+      super.prepare(wire);
+    }
+
+    override handleCommandComplete(message: unknown, wire: PgWire): void {
+      if (this.opening.answered) super.handleCommandComplete(message, wire);
+      this.opening.answered = true;
+    }
+  }
+  openingQueryClasses.set(Query, OpeningQuery);
+  return OpeningQuery;
+}

@@ -1,0 +1,138 @@
+import { afterAll, beforeAll, beforeEach, expect, it } from '@jest/globals';
+import { DuplicateKeyException, OutcomeUnknownException } from '@nest-beans/exceptions';
+import { TransactionManager } from '@nest-beans/transactions/internal';
+import { describeOn, eventually, rejection } from '@test-support';
+import { bootOn, ending, throwing, useApplication } from './support/harness.js';
+import { startProxy } from './support/proxy.js';
+
+const INSERT = 'INSERT INTO note (id) VALUES ($1)';
+const SETTINGS = `SELECT current_setting('transaction_isolation') AS level, current_setting('transaction_read_only') AS only`;
+
+/** Runs a statement as entity beans do. */
+const execute = ({ app, dataSource }, sql, ...values) =>
+  app.get(TransactionManager).current().branch(dataSource).execute(sql, values, { prepare: true });
+
+describeOn(['postgres'], 'a prepared statement that opens its transaction', (db) => {
+  const source = { poolSize: 1 };
+  let proxy;
+  beforeAll(async () => {
+    proxy = await startProxy(db.options.url);
+    source.url = proxy.url;
+  });
+  const t = useApplication(db, { source });
+  afterAll(() => proxy.close());
+
+  const insert = (id) => execute(t, INSERT, id);
+  const prepare = (on) =>
+    rejection(
+      on.outer.Required(async () => {
+        await execute(on, INSERT, 'prepared');
+        await execute(on, SETTINGS);
+        throw new RangeError();
+      }),
+    );
+  beforeEach(async () => {
+    await prepare(t);
+    proxy.packets.length = t.statements.length = 0;
+  });
+
+  it('shares one packet with the BEGIN, and both are logged', async () => {
+    expect(await t.outer.Required(() => insert('a'))).toEqual({ records: [], affected: 1 });
+    expect(proxy.packets).toEqual([
+      expect.stringMatching(/START TRANSACTION.*beans_/s),
+      expect.stringContaining('COMMIT'),
+    ]);
+    expect(t.statements).toEqual(['START TRANSACTION', INSERT, 'COMMIT']);
+    expect(await t.stored()).toEqual(['a']);
+  });
+
+  it('is rolled back with the rest', async () => {
+    await rejection(t.outer.Required(() => insert('a').then(throwing(new RangeError()))));
+    expect([proxy.packets.length, await t.stored()]).toEqual([2, []]);
+  });
+
+  it.each([
+    ['serializable', { level: 'serializable', only: 'off' }],
+    ['readOnly', { level: 'read committed', only: 'on' }],
+  ])('is %s if its transaction is', async (method, settings) => {
+    expect((await t.outer[method](() => execute(t, SETTINGS))).records).toEqual([settings]);
+    expect(proxy.packets).toHaveLength(2);
+  });
+
+  it('fails as any other statement does', async () => {
+    await t.write('a');
+    let caught;
+    const end = await ending(t.outer.Required(async () => (caught = await rejection(insert('a')))));
+    expect(caught).toBeInstanceOf(DuplicateKeyException);
+    expect(end).toBe('TransactionRolledbackLocalException');
+  });
+
+  it('spares the next transaction if the driver cannot send a value', async () => {
+    const circular = {};
+    circular.self = circular;
+    await rejection(t.outer.Required(() => insert(circular)));
+    await t.outer.Required(() => insert('b'));
+    expect(await t.stored()).toEqual(['b']);
+  });
+
+  it.each(['lose-request', 'lose-reply'])(
+    'takes effect once, on another connection, if the first was stale (%s)',
+    async (fault) => {
+      proxy.breakAt(/START TRANSACTION.*beans_/s, fault);
+      await t.outer.Required(() => insert('a'));
+      expect(t.statements.filter((sql) => sql === INSERT)).toHaveLength(2);
+      expect(await t.stored()).toEqual(['a']);
+    },
+  );
+
+  it('leaves a lost COMMIT unknown', async () => {
+    proxy.breakAt(/COMMIT/, 'lose-reply');
+    const error = await rejection(t.outer.Required(() => insert('a')));
+    expect(error).toBeInstanceOf(OutcomeUnknownException);
+  });
+
+  /** Keeps an insert of `a` waiting for as long as `work` runs. */
+  async function whileBlocked(work) {
+    const rival = t.observer.createQueryRunner();
+    await rival.startTransaction();
+    await rival.query(INSERT, ['a']);
+    try {
+      return await work();
+    } finally {
+      await rival.rollbackTransaction();
+      await rival.release();
+    }
+  }
+
+  it('is stopped at the time limit, and stores nothing', async () => {
+    const end = await whileBlocked(() => ending(t.outer.brief(() => insert('a'))));
+    await t.write('a');
+    expect(end).toBe('TransactionTimeoutException');
+  });
+
+  it('is not sent again if an administrator ends it', async () => {
+    const terminate = `SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'transactionid'`;
+    const end = await whileBlocked(async () => {
+      const call = ending(t.outer.Required(() => insert('a')));
+      await eventually(async () => expect(await t.observer.query(terminate)).toHaveLength(1));
+      return call;
+    });
+    expect([end, t.statements]).toEqual([
+      'ConnectionUnavailableException',
+      expect.not.arrayContaining(['COMMIT']),
+    ]);
+    expect(t.statements.filter((sql) => sql === INSERT)).toHaveLength(1);
+  });
+
+  it('follows the BEGIN in a packet of its own if prepared statements are off', async () => {
+    const plain = await bootOn(db.options, { source, module: { preparedStatements: false } });
+    try {
+      await prepare(plain);
+      proxy.packets.length = 0;
+      await plain.outer.Required(() => execute(plain, INSERT, 'a'));
+      expect(proxy.packets).toHaveLength(3);
+    } finally {
+      await plain.app.close();
+    }
+  });
+});
