@@ -6,3 +6,4 @@ export {
 } from './container/entity-directory.js';
 export { ENTITY, HOME } from './container/kinds.js';
 export { SAVED_REFERENCE, type SavedReference } from './homes/reference.js';
+export { homeAnnotation } from './homes/entity-home.js';

@@ -171,6 +171,26 @@ describeEachDatabase('column types', (db) => {
     });
   });
 
+  it('notice a change to an object that could not be copied', async () => {
+    const price = new Money(1);
+    await app.tx(async () => {
+      await home().create({ id: 1, document: { price } });
+      price.cents = 2;
+    });
+    expect((await all())[0].document).toEqual({ price: { cents: 2 } });
+  });
+
+  it('raise no false alarm after a plain statement on the table', async () => {
+    await app.tx(async () => {
+      const sample = await home().create(whole(1));
+      await app.sql('DELETE FROM sample WHERE id = 2');
+      for (const [name, [, , second]] of fields) sample[name] = second;
+      await app.sql('DELETE FROM sample WHERE id = 2');
+      await home().remove(sample);
+    });
+    expect(await all()).toEqual([]);
+  });
+
   it('copy what they are given, and refuse a change in place after the transaction', async () => {
     const list = ['x'];
     const sample = await app.tx(async () => {

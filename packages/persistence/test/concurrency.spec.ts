@@ -80,6 +80,46 @@ describeEachDatabase('200 concurrent transfers', (db) => {
   });
 });
 
+describeEachDatabase('a plain statement on the row of an entity', (db) => {
+  const app = useApplication(db, parts);
+  const home = () => app.get(AccountHome);
+  const addFive = () => app.dataSource().getRepository(Account).increment({ id: 1 }, 'balance', 5);
+  const stored = () => app.sql('SELECT balance, owner FROM account WHERE id = 1');
+  const existing = async (options?) => {
+    await app.sql(`INSERT INTO account VALUES (1, 10, 'ann')`);
+    return home().findByPrimaryKey(1, options);
+  };
+
+  describe.each([
+    ['read', () => existing()],
+    ['locked', () => existing({ lock: 'write' })],
+    ['created', () => home().create({ id: 1, balance: 10 })],
+    ['changed', async () => Object.assign(await existing(), { balance: 20 })],
+  ])('that the transaction has %s', (how, obtain) => {
+    const start = how === 'changed' ? 20 : 10;
+    const after = (work) =>
+      app.tx(async () => {
+        const account = await obtain();
+        await addFive();
+        await work(account);
+      });
+
+    it('is never overwritten unnoticed', async () => {
+      await expect(after((account) => account.balance++)).rejects.toThrow(UpdateConflictException);
+    });
+
+    it('is seen by a find with a lock', async () => {
+      await after(async () => (await home().findByPrimaryKey(1, { lock: 'write' })).balance++);
+      expect(await stored()).toEqual([{ balance: start + 6, owner: 'ann' }]);
+    });
+
+    it('leaves the other fields free to change', async () => {
+      await after((account) => (account.owner = 'bob'));
+      expect(await stored()).toEqual([{ balance: start + 5, owner: 'bob' }]);
+    });
+  });
+});
+
 describeOn(['postgres', 'mariadb'], 'overlapping transactions', (db) => {
   const app = useApplication(db, parts);
 
@@ -136,6 +176,15 @@ describeOn(['postgres', 'mariadb'], 'overlapping transactions', (db) => {
       const ours = async (account) => {
         account.owner = 'bob';
         await home().query(`SELECT x.id FROM ${Home.name.slice(0, -4)} x`);
+        account.balance += 5;
+      };
+      await expect(race(deposit(1), ours)).rejects.toThrow(UpdateConflictException);
+    });
+
+    it('fail on such a column after a plain statement on the table, too', async () => {
+      const ours = async (account) => {
+        account.owner = 'bob';
+        await app.sql(`DELETE FROM ${table} WHERE id = 30`);
         account.balance += 5;
       };
       await expect(race(deposit(1), ours)).rejects.toThrow(UpdateConflictException);

@@ -24,11 +24,24 @@ export function copyValue(
   if (isDate(value)) return new Date(value.getTime());
   if (Buffer.isBuffer(value)) return Buffer.from(value);
   if (Array.isArray(value)) return finish(value.map((item) => copyValue(item, embeddable, finish)));
+  if (!isRecord(value, embeddable)) return value;
   const prototype = Object.getPrototypeOf(value) as object | null;
-  const isPlain = prototype === null || Object.getPrototypeOf(prototype) === null;
-  if (!isPlain && !embeddable.has(prototype.constructor)) return value;
   const entries = Object.entries(value).map(([k, v]) => [k, copyValue(v, embeddable, finish)]);
   return finish(Object.setPrototypeOf(Object.fromEntries(entries), prototype) as object);
+}
+
+/** Whether a value holds an object that {@link copyValue} does not copy. */
+export function isShared(value: unknown, embeddable: ReadonlySet<unknown>): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  if (isDate(value) || Buffer.isBuffer(value)) return false;
+  if (!Array.isArray(value) && !isRecord(value, embeddable)) return true;
+  return Object.values(value).some((part) => isShared(part, embeddable));
+}
+
+function isRecord(value: object, embeddable: ReadonlySet<unknown>): boolean {
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  if (prototype === null || Object.getPrototypeOf(prototype) === null) return true;
+  return embeddable.has(prototype.constructor);
 }
 
 /** Names a value's kind for a message, without quoting what may be confidential. */

@@ -71,5 +71,6 @@ export function chunksBySize<T>(
     }
     bytes += size;
   });
+  if (runs.length === 0) return chunks(rows, most);
   return [...runs, rows.slice(start)].flatMap((run) => chunks(run, most));
 }

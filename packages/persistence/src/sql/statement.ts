@@ -26,7 +26,7 @@ export class Parameters {
 
   /** Binds an array of a column's values. PostgreSQL takes its type from the real column. */
   addArray(values: unknown[], table: string, column: Column): string {
-    return `COALESCE(${this.add(values)}, ARRAY(SELECT ${column.sql} FROM ${table} WHERE false))`;
+    return `COALESCE(${this.add(asArray(values))}, ARRAY(SELECT ${column.sql} FROM ${table} WHERE false))`;
   }
 
   /** The condition that `columns` hold `key`. */
@@ -42,7 +42,7 @@ export class Parameters {
     const column = prefix + columns[0]!.sql;
     const values = keys.map((key) => key[0]);
     return travelsAsArrays(this.dialect, columns, keys.length)
-      ? `${column} = ANY(${this.add(values)})`
+      ? `${column} = ANY(${this.add(asArray(values))})`
       : `${column} IN (${values.map((value) => this.add(value)).join(', ')})`;
   }
 }
@@ -57,6 +57,11 @@ export function travelsAsArrays(
   rows: number,
 ): boolean {
   return dialect.name === 'postgres' && rows > FEW_ROWS && columns.every((c) => c.fitsInArray);
+}
+
+/** The driver would quote and escape each integer, which takes several times as long. */
+function asArray(values: unknown[]): unknown {
+  return values.every(Number.isSafeInteger) ? `{${values.join()}}` : values;
 }
 
 /** Splits a list into runs of at most `size`. */

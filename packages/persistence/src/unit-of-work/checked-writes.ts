@@ -16,8 +16,9 @@ export async function writeRows(
   writes: Write[],
 ): Promise<void> {
   const { table } = type;
-  const { entries } = unit.extentOf(type);
+  const { entries, held } = unit.extentOf(type);
   const all = writes.sort((a, b) => compareIds(a.entry.id, b.entry.id)).map(checkedRow);
+  for (const { entry } of all) held.push(entry);
 
   for (const statement of writeChecked(table, action, all)) {
     const { rows } = statement;

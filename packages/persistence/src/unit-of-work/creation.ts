@@ -25,7 +25,8 @@ export async function createRows(
     const entry = new RowEntry(type, unit, 'creating');
     entries.push(entry);
     for (const column of type.table.columns) applyDefault(entry, column);
-    for (const [name, value] of Object.entries(given)) {
+    for (const name of Object.keys(given)) {
+      const value = given[name];
       const member = type.members.get(name);
       if (member?.kind === 'field') entry.set(entry.fields, name, value, entry.entity);
       else if (member?.kind !== 'relation') requireOnCreate(type, name);

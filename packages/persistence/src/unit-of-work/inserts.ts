@@ -108,6 +108,7 @@ function recordInsert(
   record: Fields | undefined,
 ): void {
   entry.written = values;
+  entry.unit.extentOf(entry.type).held.push(entry);
   for (const column of omitted) entry.readBack(column, record![column.column]);
 }
 

@@ -23,7 +23,7 @@ export function materialize(
   locked = false,
 ): (RowEntry | null)[] {
   const { table } = type;
-  const { entries } = unit.extentOf(type);
+  const { entries, held } = unit.extentOf(type);
   const siblings: RowEntry[] | undefined = records.length > 1 ? [] : undefined;
   return records.map((record) => {
     const key = keyOfRecord(table.key, record);
@@ -39,7 +39,10 @@ export function materialize(
       entries.set(id, entry);
       unit.callbacks.loaded(entry, true);
     } else if (locked && !entry.locked) refresh(entry, record);
-    if (locked) entry.locked = true;
+    if (locked && !entry.locked) {
+      entry.locked = true;
+      held.push(entry);
+    }
     if (siblings && entry.siblings !== siblings) (entry.siblings = siblings).push(entry);
     return entry;
   });
@@ -51,7 +54,8 @@ function refresh(entry: RowEntry, record: Fields): void {
   followingParents(entry, () => {
     for (const column of entry.type.table.columns) entry.adopt(column, record[column.column]);
     entry.record = record;
-    entry.written = entry.foreign = undefined;
+    entry.written &&= [];
+    entry.foreign = undefined;
   });
   forgetMembers(entry);
   entry.unit.callbacks.loaded(entry, false);

@@ -4,7 +4,7 @@ import type { Column, Fields } from '../mapping/column.js';
 import type { FieldMember, MappedType } from '../mapping/entity-type.js';
 import { idOf, type Id } from '../mapping/keys.js';
 import type { PairsRole, ParentRole, Role } from '../mapping/roles.js';
-import { copyValue, fingerprint } from '../mapping/values.js';
+import { copyValue, fingerprint, isShared } from '../mapping/values.js';
 import { ManyHandle, OneHandle } from '../relations/handles.js';
 import { followingParents } from '../relations/members.js';
 import type { Key } from '../sql/statement.js';
@@ -138,8 +138,8 @@ export class RowEntry extends Entry {
       if (this.status === 'creating') this.requireInsertable(column);
       else if (fingerprint(stored) !== this.fingerprintOf(column)) this.requireUpdatable(column);
     }
-    // What a transformer converts may not have been copied, and is still in the caller's hands.
-    const shared = typeof copy === 'object' && columns.some((each) => each.transformed);
+    // What could not be copied is still in the caller's hands.
+    const shared = isShared(copy, this.type.embeddable);
     this.exposed ||= shared;
     if (shared || this.status !== 'creating') this.watch(name, member);
     this.touch();

@@ -9,6 +9,8 @@ import type { Statement } from '../sql/statement.js';
 import { Callbacks } from './callbacks.js';
 import type { Entry } from './entry.js';
 import { writeChanges } from './flush.js';
+import { distrustBefore } from './plain-writes.js';
+import type { RowEntry } from './row-entry.js';
 
 /** What every unit of work of an application shares. */
 export interface UnitHost {
@@ -23,6 +25,8 @@ export class Extent {
   readonly entries = new Map<Id, Entry>();
   /** Those that the next flush must look at. */
   readonly touched = new Set<Entry>();
+  /** Those whose rows were locked or written since the last plain write to their table. */
+  readonly held: RowEntry[] = [];
   /** The keys that a relation has asked the database for, whether or not it found them. */
   sought: Map<Id, Promise<unknown>> | undefined = undefined;
   /** How many were created, and the keys drawn from the table's sequence for more. */
@@ -94,8 +98,9 @@ export class UnitOfWork implements Participant {
   }
 
   /** Called by the transaction before it commits, and before each plain TypeORM statement. */
-  flush(): Promise<void> | undefined {
+  flush(nextWrite?: string): Promise<void> | undefined {
     this.epoch++;
+    if (nextWrite) return this.synchronize().then(() => distrustBefore(this, nextWrite));
     if (this.failure) return this.synchronize();
     for (const type of this.extents.keys()) if (this.isBehind(type)) return this.synchronize();
     return undefined;

@@ -35,8 +35,9 @@ export function joinedRunner(
   const send = async <T>(sql: string, work: (physical: QueryRunner) => Promise<T>): Promise<T> => {
     if (runner.isReleased) throw new QueryRunnerAlreadyReleasedError();
     const from = origin();
-    await transaction.flush();
-    if (mayWrite(sql)) transaction.noteWork(runner);
+    const writes = mayWrite(sql);
+    await transaction.flush(writes ? sql : undefined);
+    if (writes) transaction.noteWork(runner);
     return branch.run(sql, (physical) => {
       if (branch.hasOpenSavepoint) branch.savepoints.record(sql, from);
       return work(physical);

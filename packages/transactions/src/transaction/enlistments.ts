@@ -28,9 +28,9 @@ export class Enlistments {
     this.registrations.push({ hook, frame });
   }
 
-  async flush(): Promise<void> {
+  async flush(nextWrite?: string): Promise<void> {
     try {
-      for (const participant of this.participants.values()) await participant.flush();
+      for (const participant of this.participants.values()) await participant.flush(nextWrite);
     } catch (error) {
       this.transaction.markForRollback(error, 'Writing pending changes');
       throw error;

@@ -112,8 +112,8 @@ export class Transaction implements CallTransaction, Holder {
   }
 
   /** Has every participant write what is pending. */
-  async flush(): Promise<void> {
-    if (this.enlistments && !this.closed) await this.enlistments.flush();
+  async flush(nextWrite?: string): Promise<void> {
+    if (this.enlistments && !this.closed) await this.enlistments.flush(nextWrite);
   }
 
   requestRollback(call: Call): void {

@@ -1,0 +1,46 @@
+import type { Fields } from '../mapping/column.js';
+import { MappedType } from '../mapping/entity-type.js';
+import { idOfRecord } from '../mapping/keys.js';
+import { selectByKeys } from '../sql/select.js';
+import { keyChunks } from '../sql/statement.js';
+import { peek } from './loading.js';
+import type { RowEntry } from './row-entry.js';
+import type { UnitOfWork } from './unit-of-work.js';
+
+/**
+ * A row that the transaction has locked or written is not read again, and what was written is not
+ * checked again, because no other transaction can change it. A plain statement in this one can.
+ * So before one that names its table, the row goes back to being treated like any other.
+ */
+export async function distrustBefore(unit: UnitOfWork, sql: string): Promise<void> {
+  const text = sql.toLowerCase();
+  for (const [type, extent] of unit.extents) {
+    if (!(type instanceof MappedType) || extent.held.length === 0) continue;
+    const { table } = type;
+    if (!text.includes(table.metadata.tableName.toLowerCase())) continue;
+
+    const held = new Set(extent.held.splice(0));
+    for (const entry of held) entry.locked = false;
+    const unchecked = table.version ? [] : [...held].filter((entry) => entry.written?.length);
+    for (const run of keyChunks(table.key, unchecked)) {
+      const keys = run.map(({ key }) => key);
+      const { records } = await unit.execute(table, selectByKeys(table, keys));
+      for (const record of records) {
+        const entry = peek(unit, type, idOfRecord(table.key, record));
+        if (entry) takeAsRead(entry, record);
+      }
+    }
+  }
+}
+
+/** The other columns keep their old values: another transaction may have changed those unseen. */
+function takeAsRead(entry: RowEntry, current: Fields): void {
+  const record = { ...entry.record };
+  for (const { index, column, witnessAlias } of entry.type.table.columns) {
+    if (entry.written?.[index] === undefined) continue;
+    record[column] = current[column];
+    record[witnessAlias] = current[witnessAlias];
+  }
+  entry.record = record;
+  entry.written = [];
+}
