@@ -255,3 +255,21 @@ for (const broker of ['RabbitMQ', 'NATS'] as const) {
     );
   });
 }
+
+describeBroker('RabbitMQ', 'sqlite', "an operator's binding", ({ boot, name, brokerUrl }) => {
+  afterEach(closeAll);
+
+  test("brings a topic's messages to a bean's queue", async () => {
+    const [queue, topic] = [name(), name()];
+    const { producer, effects } = await boot([listener({ queue })]);
+    const connection = await connectAmqp(brokerUrl!);
+    closers.push(() => connection.close());
+    const channel = await connection.createChannel();
+    await channel.assertExchange(topic, 'fanout');
+    await channel.bindQueue(queue, topic, '');
+
+    await producer.publish(topic, 'routed');
+
+    await until(effects, ['routed']);
+  });
+});

@@ -65,6 +65,14 @@ describe('a body', () => {
     }
   });
 
+  test.each([{ pattern: 'striped' }, { pattern: 'striped', data: 1, size: 3 }])(
+    'of another program is kept whole though it has a pattern: %j',
+    (body) => {
+      const payload = adopt(Buffer.from(JSON.stringify(body)), 'q', { id: 'x' });
+      expect(unseal(payload).body).toEqual(body);
+    },
+  );
+
   test.each([
     ['a later version', '{"data":1,"beans":{"v":2,"id":"x","timestamp":0}}'],
     ['an unknown type', '{"data":1,"beans":{"v":1,"id":"x","timestamp":0,"types":"toString"}}'],
@@ -72,6 +80,11 @@ describe('a body', () => {
       'types that reach for a prototype',
       '{"data":{},"beans":{"v":1,"id":"x","timestamp":0,"types":{"__proto__":{"toString":"undefined"}}}}',
     ],
+    [
+      'an expiry that is no time',
+      '{"data":1,"beans":{"v":1,"id":"x","timestamp":0,"expiresAt":"2030"}}',
+    ],
+    ['null for properties', '{"data":1,"beans":{"v":1,"id":"x","timestamp":0,"properties":null}}'],
     ['no id', '{"data":1,"beans":{"v":1,"timestamp":0}}'],
   ])('with %s is undecodable', (_, text) => {
     expect(() => unseal(Buffer.from(text))).toThrow(

@@ -46,6 +46,29 @@ interface Packet {
   readonly beans?: Stamp;
 }
 
+type Check = (value: unknown) => boolean;
+
+const isString: Check = (value) => typeof value === 'string';
+const isRecord: Check = (value) => typeof value === 'object' && value !== null;
+const optional =
+  (check: Check): Check =>
+  (value) =>
+    value === undefined || check(value);
+
+/** Anyone can write a stamp, and a field that the database refused would block the queue. */
+const STAMP_RULES: readonly (readonly [keyof Stamp, Check])[] = [
+  ['id', isString],
+  ['timestamp', Number.isSafeInteger],
+  ['kind', optional((kind) => kind === 'queue' || kind === 'topic')],
+  ['expiresAt', optional(Number.isSafeInteger)],
+  ['type', optional(isString)],
+  ['correlationId', optional(isString)],
+  ['replyTo', optional(isString)],
+  ['properties', optional(isRecord)],
+  ['trace', optional(isRecord)],
+];
+const PACKET_KEYS = new Set(['pattern', 'data', 'id', 'beans']);
+
 const utf8 = new TextDecoder('utf-8', { fatal: true });
 
 /**
@@ -65,9 +88,8 @@ export function unseal(payload: Buffer): Contents {
     if (stamp?.refused) throw new RangeError(stamp.refused);
     if (stamp?.v !== 1) throw new TypeError(`Its format is version ${String(stamp?.v)}, not 1.`);
     const { id, timestamp, expiresAt, type, correlationId, replyTo, properties = {} } = stamp;
-    if (typeof id !== 'string' || typeof timestamp !== 'number') {
-      throw new TypeError('It has no id or no timestamp.');
-    }
+    const fault = STAMP_RULES.find(([field, accepts]) => !accepts(stamp[field]));
+    if (fault) throw new TypeError(`Its ${fault[0]} is missing or malformed.`);
     const headers: MessageHeaders = {
       timestamp: new Date(timestamp),
       ...(expiresAt !== undefined && { expiresAt: new Date(expiresAt) }),
@@ -100,11 +122,11 @@ export function tryUnseal(payload: Buffer): Contents | undefined {
 export function adopt(payload: Buffer, name: string, foreign: ForeignHeaders): Buffer {
   try {
     const packet = parse(payload) as Packet | null;
-    if (packet?.pattern === undefined) {
+    if (!isPacket(packet)) {
       return seal(name, utf8.decode(payload), { v: 1, timestamp: Date.now(), ...foreign });
     }
     if (packet.beans !== undefined) return payload;
-    const { pattern, data = null } = packet;
+    const { pattern, data } = packet;
     const type = typeof pattern === 'string' ? pattern : JSON.stringify(pattern);
     const stamp: Stamp = { v: 1, timestamp: Date.now(), ...foreign };
     return seal(type, JSON.stringify(data), type === name ? stamp : { ...stamp, type });
@@ -118,6 +140,12 @@ export function oversized(payload: Buffer, name: string, id: string, limit: numb
   const refused = `It has ${payload.length} bytes, and at most ${limit} are accepted. Only its start was kept.`;
   const start = JSON.stringify(payload.toString('utf8', 0, 1000));
   return seal(name, start, { v: 1, id, timestamp: Date.now(), refused });
+}
+
+/** A body may have a field called `pattern` too. */
+function isPacket(json: Packet | null): json is Packet {
+  if (json?.pattern === undefined || json.data === undefined) return false;
+  return Object.keys(json).every((key) => PACKET_KEYS.has(key));
 }
 
 function parse(payload: Buffer): Packet {

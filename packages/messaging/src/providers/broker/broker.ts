@@ -22,6 +22,8 @@ export interface Feed {
 export interface BrokerConnection {
   readonly closed: Promise<void>;
   readonly maxMessageBytes: number;
+  /** Whether a queue also hears the topic of its name, and the other way round. */
+  readonly sharesNames: boolean;
   /**
    * Resolves when the broker has stored the message, having created the destination if need be.
    * A `MessagingException` means that it will never take this message.

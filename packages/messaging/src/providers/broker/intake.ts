@@ -49,7 +49,7 @@ export class Intake {
     if (this.feed) return;
     const { source, settings } = this.consumer.listener;
     const feed = await connection.consume(source, settings.concurrency * 4, (message) =>
-      this.receive(message),
+      this.receive(message, connection.sharesNames),
     );
     this.feed = feed;
     void feed.ended.then(() => {
@@ -63,7 +63,7 @@ export class Intake {
     await Promise.all([this.pump.stop(), this.feed?.stop()]);
   }
 
-  private receive(from: BrokerMessage): void {
+  private receive(from: BrokerMessage, sharesNames: boolean): void {
     const { source, selection } = this.consumer.listener;
     const { kind, name } = source.destination;
     const id = from.headers.id ?? randomUUID();
@@ -76,8 +76,7 @@ export class Intake {
     const knownAs = contents?.id ?? from.headers.id;
     contents ??= tryUnseal((payload = adopt(payload, name, { ...from.headers, id })));
 
-    // On NATS, a queue and a topic of one name share their subject.
-    const misdirected = (contents?.stamp.kind ?? kind) !== kind;
+    const misdirected = sharesNames && (contents?.stamp.kind ?? kind) !== kind;
     if (misdirected || (contents && source.subscription && !selection.selects(contents))) {
       return from.acknowledge();
     }

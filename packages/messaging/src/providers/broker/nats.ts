@@ -69,6 +69,7 @@ export function subjectOf(name: string): string {
  */
 class JetStreamConnection implements BrokerConnection {
   readonly closed: Promise<void>;
+  readonly sharesNames = true;
   private readonly client: JetStream.JetStreamClient;
   private readonly declared = new Map<string, Promise<unknown>>();
   private readonly feeds = new Set<NatsFeed>();

@@ -40,6 +40,7 @@ interface Publisher {
 /** A queue is a durable queue of its name, and a topic a durable fanout exchange of its name. */
 class RabbitMqConnection implements BrokerConnection {
   readonly closed: Promise<void>;
+  readonly sharesNames = false;
   /** The server does not announce its limit, but names it when it refuses a message. */
   maxMessageBytes = Infinity;
   private readonly publishers = new Map<string, Promise<Publisher>>();
