@@ -70,7 +70,7 @@ class Harness implements TestBeans {
   }
 
   get httpServer(): Server {
-    return this.application.httpServer as Server;
+    return this.application.httpServer;
   }
 
   get<T>(token: Type<T> | Abstract<T> | string | symbol): T {

@@ -1,6 +1,7 @@
 import { BeanContainer } from '@nest-beans/core/internal';
 import { IllegalStateException } from '@nest-beans/exceptions';
 import type { INestApplication, INestApplicationContext, Type } from '@nestjs/common';
+import type { Server } from 'node:http';
 import type { Blueprint } from './blueprint.js';
 
 /** One boot of a blueprint, in which no message or timer moves unless the test says so. */
@@ -42,8 +43,8 @@ export class RunningApplication {
     }
   }
 
-  get httpServer(): ReturnType<INestApplication['getHttpServer']> {
-    if (this.http) return this.http.getHttpServer();
+  get httpServer(): Server {
+    if (this.http) return this.http.getHttpServer() as Server;
     throw new IllegalStateException('There is no HTTP server. Pass http: true to bootBeans().', {
       code: 'NO_HTTP_SERVER',
     });
@@ -58,9 +59,12 @@ export class RunningApplication {
     return type && [...this.container.providersOf(type).keys()][0];
   }
 
-  /** Shuts down as in production. Afterwards its beans say why they no longer answer. */
+  /** Rolls back what is unfinished, and shuts down. Afterwards its beans say why they no longer answer. */
   async close(): Promise<void> {
     try {
+      // One that a test left open has SQLite's connection, for which the shutdown would wait.
+      const manager = this.blueprint.installed['@nest-beans/transactions']?.TransactionManager;
+      for (const open of [...(this.find(manager)?.engaged ?? [])]) await open.shutDown();
       await this.context.close();
     } finally {
       for (const database of this.blueprint.databases.all) await database.close();

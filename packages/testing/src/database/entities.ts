@@ -7,14 +7,10 @@ type TypeOrm = Exports<'typeorm'>;
 
 /** The entity classes that the application's homes serve. */
 export function entitiesOfHomes(graph: ModuleGraph, installed: Installed): Type[] {
-  const tables = installed.typeorm?.getMetadataArgsStorage().tables ?? [];
-  const bases = graph.providers
+  const homes = installed['@nest-beans/persistence']?.homeAnnotation;
+  return graph.providers
     .flatMap(({ provider }) => classOf(provider) ?? [])
-    .flatMap(lineageOf)
-    .map(({ name }) => name);
-  return tables
-    .map(({ target }) => target as Type)
-    .filter(({ name }) => bases.includes(`EntityHome(${name})`));
+    .flatMap((type) => homes?.onClass(type)?.value ?? []);
 }
 
 /**
