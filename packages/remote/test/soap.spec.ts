@@ -144,6 +144,19 @@ describe.each([
     );
   });
 
+  it('serves the files that its WSDL imports, and no others', async () => {
+    const client = await soap.createClientAsync(`${origin}/ws/fortune?wsdl`, {
+      endpoint: `${origin}/ws/fortune`,
+      wsdl_options: { proxy: false },
+    });
+    const [result] = await client.getFortuneAsync({}, { proxy: false });
+    expect(result).toEqual({ return: 'Fish & <chips>' });
+    const statusOf = async (path) => (await fetch(origin + path)).status;
+    expect(
+      await Promise.all(['/ws/fortune.xsd', '/fortune.xsd', '/ws/harness.ts'].map(statusOf)),
+    ).toEqual([200, 200, 404]);
+  });
+
   it('serves a generated client that signs in with a user name token', async () => {
     const client = await soap.createClientAsync(wsdl, { endpoint: `${origin}/ws/fortune` });
     client.setSecurity(

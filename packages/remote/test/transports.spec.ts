@@ -165,16 +165,18 @@ async function relayTo(address) {
   const url = new URL(address);
   const { hostname, port } = url;
   const sockets = new Set();
+  const clients = new Set();
   const relay = createServer((near) => {
     const far = connectSocket(Number(port), hostname);
     for (const socket of [near, far]) sockets.add(socket.on('error', () => {}));
+    clients.add(near.on('close', () => clients.delete(near)));
     near.pipe(far).pipe(near);
   }).listen(0, '127.0.0.1');
   await once(relay, 'listening');
   const cut = () => sockets.forEach((socket) => socket.destroy());
   closeLater({ close: () => (cut(), relay.close()) });
   url.host = `127.0.0.1:${relay.address().port}`;
-  return { url: url.href, cut };
+  return { url: url.href, cut, clients };
 }
 
 for (const { name, needs, make } of TRANSPORTS.slice(1)) {
@@ -218,5 +220,22 @@ describe('a server that shuts down', () => {
     open();
     await drained;
     expect(await running).toBe('running');
+  });
+});
+
+describe('a client that is closed as a call sets out', () => {
+  it('fails the call and leaves no connection open, whenever that happens', async () => {
+    const { metadata } = counter('counter');
+    const { connection } = await serve(metadata());
+    const { url, clients } = await relayTo(`tcp://127.0.0.1:${connection.options.port}`);
+    for (let turns = 0; turns < 20; turns++) {
+      const client = connect({ service: 'counter', connection: tcp(Number(new URL(url).port)) });
+      const reference = await create(client, 'Counter');
+      const outcome = reference.count(turns).catch(({ code }) => code);
+      for (let turn = 0; turn < turns; turn++) await null;
+      await client.close();
+      expect(['NOT_SENT', 'OUTCOME_UNKNOWN']).toContain(await outcome);
+    }
+    await eventually(() => expect(clients.size).toBe(0));
   });
 });

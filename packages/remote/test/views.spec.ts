@@ -9,6 +9,7 @@ import {
   RemoteException,
   TransactionRequiredException,
 } from '@nest-beans/exceptions';
+import { EntityBean, EntityHome, PersistenceModule } from '@nest-beans/persistence';
 import {
   CallNotSentException,
   CallOutcomeUnknownException,
@@ -20,10 +21,11 @@ import { SessionModule, Singleton, Stateless } from '@nest-beans/session';
 import { Transactional, TransactionsModule } from '@nest-beans/transactions';
 import { ConflictException, Injectable } from '@nestjs/common';
 import { RpcException } from '@nestjs/microservices';
+import { TypeOrmModule } from '@nestjs/typeorm';
 import { closeAfterEach, describeOn, gate, rejection } from '@test-support';
 import fc from 'fast-check';
 import { inspect } from 'node:util';
-import { DataSource } from 'typeorm';
+import { DataSource, Entity, PrimaryColumn } from 'typeorm';
 import { create, harness } from './fixtures/harness.js';
 import { university } from './fixtures/university.js';
 
@@ -240,6 +242,31 @@ describe('what is exposed', () => {
     expect(await rejection(till.empty())).toMatchObject({ code: 'NO_SUCH_METHOD' });
   });
 
+  it('must be listed where a method may be private', async () => {
+    class Drawer {
+      protected async unlock() {}
+    }
+    const till = (options?) => {
+      @Remote(options)
+      @Stateless()
+      class Till extends Drawer {
+        async pay() {
+          await Promise.all([this.unlock(), this.empty(), this._count(), this.#log()]);
+        }
+        private async empty() {}
+        private async _count() {}
+        async #log() {}
+      }
+      return { ...echoing(), providers: [Till] };
+    };
+    expect((await rejection(boot(till()))).problems).toEqual([
+      expect.stringMatching(/would expose (empty, unlock|unlock, empty), which .* under methods/),
+    ]);
+    const app = await boot(till({ methods: ['pay'] }));
+    const home = await app.get(RemoteServices).get().lookup('Till');
+    expect((await home.getMetadata()).methods).toEqual(['pay']);
+  });
+
   it('is checked at boot', async () => {
     @Remote()
     @Injectable()
@@ -358,6 +385,40 @@ describeOn(['sqlite', 'postgres'], 'references', (db) => {
       'findByPrimaryKey',
       'findOpen',
       'remove',
+    ]);
+  });
+
+  it("do not offer an entity's or a home's private methods unasked", async () => {
+    @EntityBean()
+    @Entity()
+    class Safe {
+      @PrimaryColumn('int') id!: number;
+      opens(guess) {
+        return guess === this.combination();
+      }
+      private combination() {
+        return 1234;
+      }
+    }
+    @Remote()
+    @Injectable()
+    class SafeHome extends EntityHome(Safe) {
+      async replace(id) {
+        await this.scrap(await this.findByPrimaryKey(id));
+      }
+      private async scrap(safe) {
+        await this.remove(safe);
+      }
+    }
+    const imports = [
+      TypeOrmModule.forRoot({ ...db.options, entities: [Safe] }),
+      TransactionsModule.forRoot(),
+      PersistenceModule.forRoot(),
+      RemoteModule.forRoot(),
+    ];
+    expect((await rejection(boot({ imports, providers: [SafeHome] }))).problems).toEqual([
+      expect.stringMatching(/would expose scrap, which .* under homeMethods/),
+      expect.stringMatching(/would expose combination, which .* under methods/),
     ]);
   });
 

@@ -36,6 +36,8 @@ export class TransportChannel implements Channel {
     connection.calls++;
     try {
       await deadline.race(connection.unlessLost(connection.ready));
+      // Nest would open a closed proxy again, and nobody would close it a second time.
+      if (connection.closing) throw new Error('The connection was closed.');
       sent = true;
       const replies = connection.proxy.send<unknown>(patternOf(this.service), request);
       const reply = firstValueFrom(replies.pipe(takeUntil(abandoned)));
@@ -71,8 +73,8 @@ class Connection {
   readonly ready: Promise<unknown>;
   usable = true;
   calls = 0;
+  closing: Promise<void> | undefined;
   private readonly waiting = new Set<(error: Error) => void>();
-  private closing: Promise<void> | undefined;
 
   constructor(
     options: ServiceOptions['connection'],

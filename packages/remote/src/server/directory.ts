@@ -124,5 +124,13 @@ function restrict(
       );
     }
   }
+  const inDoubt = [...operations].filter(([, one]) => one.inDoubt).map(([name]) => name);
+  if (!listed && inDoubt.length > 0) {
+    problems.push(
+      `${place} would expose ${inDoubt.join(', ')}, which the class calls through this and may ` +
+        `mean to be private. List what clients may call under ${on === 'home' ? 'homeMethods' : 'methods'}, ` +
+        'or name what is private #name or _name.',
+    );
+  }
   return problems;
 }

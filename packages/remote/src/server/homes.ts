@@ -3,6 +3,7 @@ import type { HomeDescription } from '@nest-beans/persistence/internal';
 import type { StatefulBean } from '@nest-beans/session/internal';
 import type { RemoteMetadata } from '../client/remote.types.js';
 import type { Address } from '../wire/address.js';
+import { mayBePrivate } from './private-methods.js';
 import type { Siblings } from './siblings.js';
 
 /** Something that a client may call. */
@@ -11,6 +12,8 @@ export interface Operation {
   readonly method?: BeanMethod;
   /** Set if it is exposed only where `@Remote` lists it. */
   readonly onRequest?: boolean;
+  /** Set if `@Remote` must say whether it is exposed. */
+  readonly inDoubt?: boolean;
   run(target: object, args: unknown[]): Promise<unknown>;
 }
 
@@ -28,6 +31,8 @@ export interface Home {
   /** What tells one of its local references from the others. `undefined` for any other value. */
   identify(value: object): Pick<Address, 'id' | 'key'> | undefined;
 }
+
+const PUBLIC_IN_EVERY_HOME = ['create', 'createAll', 'findByPrimaryKey', 'remove'];
 
 /** The remote side of a bean, if its kind has one. */
 export function homeOf(bean: Bean, { session, entities }: Siblings): Home | undefined {
@@ -94,18 +99,23 @@ function entityHome(
   const offered = businessMethods(bean).filter(
     ({ name, phase }) => name !== 'query' && (phase !== 'find' || finders.includes(name)),
   );
+  const homeMethods = asynchronous(offered);
+  for (const name of PUBLIC_IN_EVERY_HOME) {
+    const inherited = homeMethods.get(name);
+    if (inherited) homeMethods.set(name, { ...inherited, inDoubt: false });
+  }
   const remove = operation(bean.methods.get('remove')!);
   return {
     kind: 'entity',
     local: home,
-    homeMethods: asynchronous(offered),
+    homeMethods,
     methods: withRemove(
       new Map(
         description.businessMethods
           .filter(({ style }) => style !== 'observable')
           .map((method) => [method.name, operation(method)]),
       ),
-      { ...remove, run: (target) => remove.run(home, [target]) },
+      { method: remove.method, run: (target) => remove.run(home, [target]) },
     ),
     referenceAt: ({ key }) => description.reference(key),
     identify(value) {
@@ -137,6 +147,7 @@ function operation(method: BeanMethod, isHelper = false): Operation {
   return {
     method,
     onRequest: isHelper || method.name.startsWith('_'),
+    inDoubt: mayBePrivate(method),
     run: (target, args) => method.run(Call.to(method, target, args, 'remote')),
   };
 }

@@ -5,8 +5,8 @@ export interface RemoteOptions {
   /** The name that clients look up. Default: that of the session bean or the entity home. */
   readonly name?: string;
   /**
-   * The only methods that may be called on a reference. Default: all business methods, which at
-   * run time include those that TypeScript calls private.
+   * The only methods that may be called on a reference. Default: all business methods. Required if
+   * the class calls one through `this`, since `private` does not show at run time.
    */
   readonly methods?: readonly string[];
   /** The only methods that may be called on the home. Default: all but `query` and the selects. */

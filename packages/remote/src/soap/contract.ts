@@ -2,9 +2,10 @@ import { readFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type * as Soap from 'soap';
+import { importedFiles } from './imported-files.js';
 import { fieldsOf, prepare, readElement, readFields, type Shape } from './schema-values.js';
 import type { WebServiceOptions } from './web-service.decorator.js';
-import { escapeXml, type XmlElement } from './xml.js';
+import { decodeXml, escapeXml, type XmlElement } from './xml.js';
 
 /** One operation of a WSDL. */
 export interface SoapOperation {
@@ -21,8 +22,10 @@ export interface SoapOperation {
 /** One port of a WSDL. */
 export interface Contract {
   readonly source: Buffer;
-  /** The path of the port's address. */
+  /** Where it is served. */
   readonly path: string;
+  /** The files that it imports, by where they are served. */
+  readonly imports: ReadonlyMap<string, Buffer>;
   /** The namespace declarations that the library expects on an envelope. */
   readonly namespaces: string;
   readonly operations: readonly SoapOperation[];
@@ -53,10 +56,8 @@ interface Port {
 }
 
 /** Reads a WSDL and the files that it imports. */
-export async function loadContract({
-  wsdl: file,
-  port: wanted,
-}: WebServiceOptions): Promise<Contract> {
+export async function loadContract(options: WebServiceOptions): Promise<Contract> {
+  const { wsdl: file, port: wanted } = options;
   const path = file instanceof URL ? fileURLToPath(file) : resolve(file);
   const source = await readFile(path);
   const wsdl = await parse(source, path);
@@ -69,9 +70,11 @@ export async function loadContract({
   if (!port) throw new Error(`It has no SOAP port${wanted ? ` named ${wanted}` : ''}.`);
 
   const { style, methods } = port.binding;
+  const servedAt = options.path ?? new URL(port.location ?? '/', 'http://localhost').pathname;
   return {
     source,
-    path: new URL(port.location ?? '/', 'http://localhost').pathname,
+    path: servedAt,
+    imports: await importedFiles(path, servedAt),
     namespaces: wsdl.xmlnsInEnvelope,
     operations: Object.entries(methods).map(([name, declared]) => {
       if (!declared.input || declared.inputSoap?.use === 'encoded') {
@@ -118,15 +121,6 @@ function markSimpleContent({ definitions }: Soap.WSDL): void {
     new Set(declared as Node[]).forEach(visit);
   }
   definitions.descriptions = { types: {}, elements: {} };
-}
-
-/** XML's text, by its byte-order mark, or else the given charset, or else its declaration. */
-export function decodeXml(bytes: Buffer, charset?: string): string {
-  const start = bytes.toString('latin1', 0, 100);
-  const marks = { '\xEF\xBB\xBF': 'utf-8', '\xFF\xFE': 'utf-16le', '\xFE\xFF': 'utf-16be' };
-  const marked = Object.entries(marks).find(([mark]) => start.startsWith(mark))?.[1];
-  const declared = /^<\?xml[^>]*encoding=["']([\w-]+)/.exec(start)?.[1];
-  return new TextDecoder(marked ?? charset ?? declared ?? 'utf-8', { fatal: true }).decode(bytes);
 }
 
 type Mapping = Pick<SoapOperation, 'request' | 'argumentsIn' | 'respond'>;

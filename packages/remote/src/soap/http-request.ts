@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { invalidCredential } from '../identity/callers.js';
 import type { Credential } from '../identity/credential.js';
-import { decodeXml } from './contract.js';
 import { malformed, SoapRefusal } from './fault.js';
+import { decodeXml } from './xml.js';
 
 /** A request, as earlier middleware may have left it. */
 export type HttpRequest = IncomingMessage & { readonly body?: unknown; readonly user?: unknown };

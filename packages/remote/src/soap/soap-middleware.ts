@@ -31,8 +31,9 @@ export function soapMiddleware(
 ): (request: HttpRequest, response: ServerResponse, next: () => void) => void {
   return (request, response, next) => {
     const [path = '', query = ''] = (request.url ?? '').split('?');
-    const service = extension.webServices.at(path);
-    if (service && request.method === 'POST') {
+    const service = request.method === 'POST' && extension.webServices.at(path);
+    const document = request.method === 'GET' && extension.webServices.documentAt(path, query);
+    if (service) {
       const exchange = new SoapExchange(extension, service, request, response);
       Call.root(container)
         .enter((frame) => exchange.answer(frame))
@@ -40,8 +41,8 @@ export function soapMiddleware(
           logSystemException(error, `Answering POST ${path}`);
           response.destroy();
         });
-    } else if (service && request.method === 'GET' && query.toLowerCase() === 'wsdl') {
-      response.writeHead(200, { 'Content-Type': 'application/xml' }).end(service.contract.source);
+    } else if (document) {
+      response.writeHead(200, { 'Content-Type': 'application/xml' }).end(document);
     } else {
       next();
     }

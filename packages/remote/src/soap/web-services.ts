@@ -12,9 +12,15 @@ export interface DeployedService {
 /** An application's web services, by path. */
 export class WebServices {
   private readonly byPath = new Map<string, DeployedService>();
+  private readonly imports = new Map<string, Buffer>();
 
   at(path: string): DeployedService | undefined {
     return this.byPath.get(withoutSlash(path));
+  }
+
+  /** The WSDL, or the file that one imports, that a GET asks for. */
+  documentAt(path: string, query: string): Buffer | undefined {
+    return query.toLowerCase() === 'wsdl' ? this.at(path)?.contract.source : this.imports.get(path);
   }
 
   /** Serves a bean if it is marked, and returns what stands in the way. */
@@ -60,9 +66,15 @@ export class WebServices {
     if (requests.size < contract.operations.length) {
       problems.push(`${place} has operations that take the same element. Give each its own.`);
     }
-    const path = use.value.path ?? contract.path;
+    const { path } = contract;
     if (this.at(path))
       problems.push(`Two web services are at ${path}. Give ${place} another path.`);
+    for (const [at, content] of contract.imports) {
+      if (this.imports.get(at)?.equals(content) === false) {
+        problems.push(`Two WSDLs import different files as ${at}. Rename that of ${place}.`);
+      }
+      this.imports.set(at, content);
+    }
     this.byPath.set(withoutSlash(path), { contract, methods });
     return problems;
   }

@@ -16,6 +16,15 @@ const MAX_TAG_LENGTH = 16_384;
 const CHUNK_LENGTH = 4096;
 const NOT_XML = /[^\t\n\r\x20-\uD7FF\uE000-\uFFFD\u{10000}-\u{10FFFF}]/u;
 
+/** XML's text, by its byte-order mark, or else the given charset, or else its declaration. */
+export function decodeXml(bytes: Buffer, charset?: string): string {
+  const start = bytes.toString('latin1', 0, 100);
+  const marks = { '\xEF\xBB\xBF': 'utf-8', '\xFF\xFE': 'utf-16le', '\xFE\xFF': 'utf-16be' };
+  const marked = Object.entries(marks).find(([mark]) => start.startsWith(mark))?.[1];
+  const declared = /^<\?xml[^>]*encoding=["']([\w-]+)/.exec(start)?.[1];
+  return new TextDecoder(marked ?? charset ?? declared ?? 'utf-8', { fatal: true }).decode(bytes);
+}
+
 /** Parses a stranger's XML. It knows no DTD, and no entities but XML's own five. */
 export function parseXml(source: string, maxDepth: number): XmlElement {
   if (NOT_XML.test(source)) throw malformed('The request holds a character that XML forbids.');
