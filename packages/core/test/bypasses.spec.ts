@@ -9,7 +9,7 @@ import {
   SecurityContext,
   SecurityModule,
 } from '@nest-beans/security';
-import { SessionModule, Stateless } from '@nest-beans/session';
+import { SessionHome, SessionModule, Stateful, Stateless } from '@nest-beans/session';
 import { Transactional, TransactionsModule } from '@nest-beans/transactions';
 import { Get, Global, Inject, Injectable, Module, Scope } from '@nestjs/common';
 import { LazyModuleLoader } from '@nestjs/core';
@@ -89,6 +89,45 @@ describe('no permission is skipped', () => {
       expect(await answer(() => vault.open())).toBe('ACCESS_DENIED');
     }
     expect(await app.resolve('request')).toBe('plain');
+  });
+
+  it('for a method that is passed on without its object', async () => {
+    @Injectable()
+    @RolesAllowed('admin')
+    class Admin {
+      async wipe() {
+        return 'wiped';
+      }
+    }
+    const app = await boot({ imports: [SecurityModule.forRoot()], providers: [Admin] });
+    const { wipe } = app.get(Admin);
+    expect([
+      await answer(wipe),
+      await app.get(SecurityContext).withCaller({ name: 'eve' }, () => answer(wipe)),
+    ]).toEqual(['UNAUTHENTICATED', 'ACCESS_DENIED']);
+  });
+
+  it("for create and remove, when the rule stands on a bean's superclass", async () => {
+    @RolesAllowed('member')
+    class Guarded {
+      async read() {}
+    }
+    @Stateful()
+    class Diary extends Guarded {}
+    @Injectable()
+    class DiaryHome extends SessionHome(Diary) {}
+    const app = await boot({
+      imports: [SecurityModule.forRoot(), SessionModule.forRoot()],
+      providers: [DiaryHome],
+    });
+    const create = () => app.get(DiaryHome).create();
+    const diary = await app
+      .get(SecurityContext)
+      .withCaller({ name: 'm', roles: ['member'] }, create);
+    expect([await answer(create), await answer(() => diary.remove())]).toEqual([
+      'UNAUTHENTICATED',
+      'UNAUTHENTICATED',
+    ]);
   });
 
   it('under denyByDefault, at the first call into a lazily loaded module', async () => {

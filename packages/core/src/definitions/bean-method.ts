@@ -86,12 +86,15 @@ export class BeanMethod {
   /**
    * The classes whose class-level decorators cover this method, in order of precedence. A
    * superclass's decorator covers only the methods that it defines. A method inherited from an
-   * undecorated class falls to the subclass's, so that inheriting never opens a hole.
+   * undecorated class falls to the subclass's, so that inheriting never opens a hole. One that
+   * the container adds, such as a conversation's `remove()`, falls to the nearest that there is.
    */
   coveringClasses(): Type[] {
     if (this.entry === 'self' || this.entry === 'hook') return [];
     const lineage = lineageOf(this.bean.type);
-    const own = lineage.slice(0, lineage.indexOf(this.declaredBy) + 1).reverse();
+    const depth = lineage.indexOf(this.declaredBy) + 1;
+    const isAdded = !(this.name in this.declaredBy.prototype);
+    const own = [...lineage.slice(0, depth).reverse(), ...(isAdded ? lineage.slice(depth) : [])];
     return this.bean.owner ? [...own, ...lineageOf(this.bean.owner.type)] : own;
   }
 

@@ -51,8 +51,10 @@ function sharedFront(method: BeanMethod): Front {
   return function (...args) {
     if (!method.governed) return Reflect.apply(method.implementation, this, args) as unknown;
     const current = Call.current(method.bean.container);
+    // A method that was passed on alone has no `this`, as a request's frame has no instance.
+    const isOwnFrame = current?.instance !== undefined && current.instance === this;
     // After its call has ended, an object still uses its own synchronous helpers freely.
-    const fromItself = current?.instance === this && !(current.finished && isAsync(method));
+    const fromItself = isOwnFrame && !(current.finished && isAsync(method));
     return fromItself ? callSelf.apply(this, args) : method.invoke(this, args);
   };
 }
