@@ -5,5 +5,5 @@ export {
   type HomeDescription,
 } from './container/entity-directory.js';
 export { ENTITY, HOME } from './container/kinds.js';
-export { SAVED_REFERENCE, type SavedReference } from './homes/reference.js';
 export { homeAnnotation } from './homes/entity-home.js';
+export { SAVED_REFERENCE, type SavedReference } from '@nest-beans/core/internal';

@@ -9,7 +9,8 @@ import {
   TransactionRequiredLocalException,
 } from '@nest-beans/exceptions';
 import { EntityBean, EntityContext, EntityHome } from '@nest-beans/persistence';
-import { EntityDirectory, SAVED_REFERENCE } from '@nest-beans/persistence/internal';
+import { SAVED_REFERENCE } from '@nest-beans/core/internal';
+import { EntityDirectory } from '@nest-beans/persistence/internal';
 import { RolesAllowed, SecurityContext, SecurityModule } from '@nest-beans/security';
 import { Transactional } from '@nest-beans/transactions';
 import { Inject, Injectable } from '@nestjs/common';

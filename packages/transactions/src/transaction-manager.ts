@@ -90,15 +90,16 @@ export class TransactionManager
     frame.transaction = transaction;
     frame.demarcation = 'started';
     return frame.enter(async () => {
-      let result: T;
       try {
-        result = await work(transaction);
+        const result = await work(transaction);
+        await transaction.commit();
+        return result;
       } catch (error) {
         await transaction.rollback();
         throw error;
+      } finally {
+        frame.finish();
       }
-      await transaction.commit();
-      return result;
     });
   }
 

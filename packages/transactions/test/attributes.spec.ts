@@ -13,7 +13,7 @@ import {
   TransactionManagement,
   TransactionsModule,
 } from '@nest-beans/transactions';
-import { Injectable } from '@nestjs/common';
+import { Controller, Injectable, Post, Res } from '@nestjs/common';
 import { bootApplication, describeEachDatabase, rejection } from '@test-support';
 import fc from 'fast-check';
 import { ATTRIBUTES } from './support/fixtures.js';
@@ -296,6 +296,26 @@ describeEachDatabase('transaction attributes', (db) => {
 });
 
 describe('the boot', () => {
+  it('refuses a route that would answer before its commit', async () => {
+    @Controller()
+    @Transactional()
+    class Routes {
+      @Post('a') async early(@Res() response) {
+        response.end();
+      }
+      @Post('b') async headers(@Res({ passthrough: true }) response) {
+        response.status(202);
+      }
+      @Post('c') @Transactional({ readOnly: true }) async download(@Res() response) {
+        response.end();
+      }
+    }
+    const { problems } = await rejection(
+      bootApplication({ imports: [TransactionsModule.forRoot()], controllers: [Routes] }),
+    );
+    expect(problems).toEqual([expect.stringMatching(/^Routes.early would answer through @Res/)]);
+  });
+
   it('lists every misuse at once, each with its place', async () => {
     @Injectable()
     class Careless {

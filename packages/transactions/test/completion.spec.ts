@@ -70,6 +70,28 @@ describeEachDatabase('the end of a transaction', (db) => {
       expect(await t.stored()).toEqual(['a']);
     });
 
+    it.each([
+      ['TypeORM', (work) => t.dataSource.transaction(work)],
+      ['the container', (work) => t.app.get(TransactionManager).run('A poller', work)],
+    ])('keeps no chain of frames when a transaction of %s schedules the next', async (_, run) => {
+      const { container } = t.app.get(TransactionManager);
+      const depthOf = (frame) => (frame ? 1 + depthOf(frame.parent) : 0);
+      const depths = [];
+      const poll = (left) =>
+        new Promise((resolve) => {
+          const ran = run(async () => {
+            depths.push(depthOf(container.currentCall()));
+            resolve(
+              Promise.resolve()
+                .then(() => ran)
+                .then(() => left && poll(left - 1)),
+            );
+          });
+        });
+      await poll(3);
+      expect(depths).toEqual([1, 2, 2, 2]);
+    });
+
     it('may begin a transaction of its own', async () => {
       const ended = gate();
       let late;
@@ -214,6 +236,22 @@ describeEachDatabase('the end of a transaction', (db) => {
         }),
       );
       expect([error.code, ran, await t.stored()]).toEqual([code, ['rolled-back'], []]);
+    });
+
+    it('of a finished call do not wait for a connection that their own caller holds', async () => {
+      let end;
+      const hook = () =>
+        t.write('b').then(
+          () => (end = 'stored'),
+          ({ code }) => (end = code),
+        );
+      await t.outer.Required(async () => {
+        await t.write('a');
+        await t.inner.RequiresNew(() => t.outer.Required(async () => t.context.afterCommit(hook)));
+      });
+      expect([end, await t.stored()]).toEqual(
+        db.engine === 'sqlite' ? ['POOL_DEADLOCK', ['a']] : ['stored', ['a', 'b']],
+      );
     });
 
     it('cannot be registered outside a transaction', () => {

@@ -1,18 +1,11 @@
-import { Call, type Bean, type BeanMethod } from '@nest-beans/core/internal';
+import {
+  Call,
+  SAVED_REFERENCE,
+  type Bean,
+  type BeanMethod,
+  type SavedReference,
+} from '@nest-beans/core/internal';
 import { IDENTITY, identityOf, type EntityType, type Identity } from '../mapping/entity-type.js';
-
-/**
- * The property under which a reference shows what it takes to make it again. It is a registered
- * symbol, so that packages which cannot import this one can store a reference.
- */
-export const SAVED_REFERENCE = Symbol.for('nest-beans.entityReference');
-
-/** Restore it with `reference(key, options)` on the provider of the bean named `home`. */
-export interface SavedReference {
-  readonly home: string;
-  readonly key: unknown;
-  readonly options?: { readonly lock: 'write' };
-}
 
 /** Makes the references of one home. */
 export type ReferenceClass = new (identity: Identity, locks: boolean) => Reference;

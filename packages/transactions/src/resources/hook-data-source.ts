@@ -47,7 +47,7 @@ export function hookDataSource(
     Call.scope(container).enter((scope) => {
       opening = scope;
       try {
-        return stockTransaction(...args);
+        return stockTransaction(...args).finally(() => scope.finish());
       } finally {
         opening = undefined;
       }

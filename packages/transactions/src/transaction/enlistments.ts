@@ -46,7 +46,7 @@ export class Enlistments {
       if (first) {
         this.heard++;
         if (first.hook.beforeCompletion)
-          await first.frame.enter(() => first.hook.beforeCompletion?.());
+          await first.frame.underCurrent().enter(() => first.hook.beforeCompletion?.());
         continue;
       }
       await this.flush();
@@ -55,7 +55,7 @@ export class Enlistments {
       while (late < this.heard && !registrations[late]?.hook.beforeCommit) late++;
       const last = registrations[late++];
       if (!last || transaction.rollbackOnly) return;
-      await last.frame.enter(() => last.hook.beforeCommit?.());
+      await last.frame.underCurrent().enter(() => last.hook.beforeCommit?.());
     }
   }
 
@@ -74,7 +74,7 @@ export class Enlistments {
     for (const participant of this.participants.values()) participant.completed?.(outcome);
     for (const { hook, frame } of this.registrations) {
       if (!hook.afterCompletion) continue;
-      const outside = frame.repeat();
+      const outside = frame.underCurrent().repeat();
       outside.transaction = undefined;
       outside.demarcation = 'none';
       try {
