@@ -3,12 +3,14 @@ import { AccessException } from '@nest-beans/exceptions';
 import { Remote, RemoteClient, RemoteModule, RemoteServices } from '@nest-beans/remote';
 import { RunAs, SecurityContext, SecurityModule } from '@nest-beans/security';
 import { SessionModule, Stateless } from '@nest-beans/session';
+import { UnauthorizedException } from '@nestjs/common';
+import { APP_GUARD, APP_INTERCEPTOR } from '@nestjs/core';
 import { ClientProxyFactory } from '@nestjs/microservices';
 import { closeAfterEach, rejection } from '@test-support';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { connect as connectSocket } from 'node:net';
-import { firstValueFrom } from 'rxjs';
+import { firstValueFrom, tap } from 'rxjs';
 import { signAssertion } from '../src/identity/assertion.js';
 import { create, harness } from './fixtures/harness.js';
 
@@ -16,7 +18,7 @@ const { serve, connect, closeLater } = harness();
 const boot = closeAfterEach();
 const [OLD_KEY, NEW_KEY, OTHER_KEY] = ['a', 'b', 'c'].map((letter) => letter.repeat(32));
 
-async function start() {
+async function start(...providers) {
   const ran = [];
   @Remote()
   @Stateless()
@@ -43,7 +45,7 @@ async function start() {
         }),
       }),
     ],
-    providers: [Mirror],
+    providers: [Mirror, ...providers],
   });
   const proxy = closeLater(ClientProxyFactory.create(server.connection));
   /** The code of the answer to a request that no client of ours has checked. */
@@ -125,6 +127,45 @@ describe('a request', () => {
       expect(await post(request())).toBe('ran');
     },
   );
+});
+
+describe('a global enhancer that throws', () => {
+  const failing = (error) => () => {
+    throw error;
+  };
+
+  it('before the call gives the caller its error, and nothing runs', async () => {
+    const guard = { canActivate: () => true };
+    const { as, ran } = await start({ provide: APP_GUARD, useValue: guard });
+    const mirror = await create(as(), 'Mirror');
+
+    guard.canActivate = () => false;
+    expect((await rejection(mirror.whoAmI())).message).toBe('Forbidden resource');
+    guard.canActivate = failing(new UnauthorizedException());
+    expect(await rejection(mirror.whoAmI())).toBeInstanceOf(UnauthorizedException);
+    guard.canActivate = failing(new TypeError('secret'));
+    const broken = await rejection(mirror.whoAmI());
+    expect([broken.code, broken.message.includes('secret')]).toEqual(['SYSTEM_EXCEPTION', false]);
+    expect(ran).toEqual([]);
+  });
+
+  it('after the call has begun makes its outcome unknown', async () => {
+    const intercept = (_, next) => next.handle().pipe(tap(failing(new UnauthorizedException())));
+    const { post, ran } = await start({ provide: APP_INTERCEPTOR, useValue: { intercept } });
+    expect([await post(request()), ran]).toEqual(['OUTCOME_UNKNOWN', ['anonymous']]);
+  });
+
+  it('keeps the call from running later', async () => {
+    let proceed;
+    const intercept = (_, next) => {
+      proceed = () => firstValueFrom(next.handle());
+      throw new Error('Timed out');
+    };
+    const { post, ran } = await start({ provide: APP_INTERCEPTOR, useValue: { intercept } });
+    expect(await post(request())).toBe('SYSTEM_EXCEPTION');
+    await proceed();
+    expect(ran).toEqual([]);
+  });
 });
 
 describe('the caller', () => {

@@ -1,4 +1,4 @@
-import { Controller, type OnModuleDestroy } from '@nestjs/common';
+import { Controller, UseFilters, type OnModuleDestroy } from '@nestjs/common';
 import { Ctx, MessagePattern, Payload, RmqContext } from '@nestjs/microservices';
 import { Deadline } from '../client/deadline.js';
 import { Peers } from '../client/peers.js';
@@ -6,6 +6,7 @@ import { refusal } from '../remote.exceptions.js';
 import { RemoteExtension } from '../remote.extension.js';
 import { patternOf, type Reply } from '../wire/messages.js';
 import { deliveredAgain, Endpoint } from './endpoint.js';
+import { EnhancerFilter } from './enhancer-filter.js';
 
 const SHUTDOWN_GRACE_MS = 10_000;
 
@@ -13,6 +14,7 @@ const SHUTDOWN_GRACE_MS = 10_000;
 @Controller()
 export class RemoteController implements OnModuleDestroy {
   private readonly running = new Set<Promise<Reply>>();
+  private readonly filter: EnhancerFilter;
   private closing = false;
 
   constructor(
@@ -20,11 +22,13 @@ export class RemoteController implements OnModuleDestroy {
     private readonly peers: Peers,
     { service }: RemoteExtension,
   ) {
+    const filter = (this.filter = new EnhancerFilter(endpoint));
     // Nest reads patterns from a controller's prototype, and this one's differs by application.
     const pattern = patternOf(service);
     class Listening extends RemoteController {
       // Without a queue group, NATS would hand each request to every replica.
       @MessagePattern(pattern, { queue: pattern })
+      @UseFilters(filter)
       override receive(@Payload() request: unknown, @Ctx() context: unknown): Promise<Reply> {
         return super.receive(request, context);
       }
@@ -33,7 +37,9 @@ export class RemoteController implements OnModuleDestroy {
   }
 
   async receive(request: unknown, context: unknown): Promise<Reply> {
-    if (isRedelivery(context)) return this.endpoint.failure(deliveredAgain());
+    if (isRedelivery(context) || !this.filter.admits(context)) {
+      return this.endpoint.failure(deliveredAgain());
+    }
     if (this.closing) {
       const message = 'The server is shutting down, and did not run the call. Call again.';
       return this.endpoint.failure(refusal('SHUTTING_DOWN', message));
