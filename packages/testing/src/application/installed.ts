@@ -8,24 +8,34 @@ const LOADERS = {
   typeorm: () => import('typeorm'),
   '@nestjs/microservices': () => import('@nestjs/microservices'),
   'better-sqlite3': () => import(SQLITE) as Promise<{ default: unknown }>,
-  '@nest-beans/transactions': async () => ({
+  '@nest-beans/transactions': async (): Promise<
+    typeof import('@nest-beans/transactions') & typeof import('@nest-beans/transactions/internal')
+  > => ({
     ...(await import('@nest-beans/transactions')),
     ...(await import('@nest-beans/transactions/internal')),
   }),
   '@nest-beans/security': () => import('@nest-beans/security'),
-  '@nest-beans/session': async () => ({
+  '@nest-beans/session': async (): Promise<
+    typeof import('@nest-beans/session') & typeof import('@nest-beans/session/internal')
+  > => ({
     ...(await import('@nest-beans/session')),
     ...(await import('@nest-beans/session/internal')),
   }),
-  '@nest-beans/persistence': async () => ({
+  '@nest-beans/persistence': async (): Promise<
+    typeof import('@nest-beans/persistence') & typeof import('@nest-beans/persistence/internal')
+  > => ({
     ...(await import('@nest-beans/persistence')),
     ...(await import('@nest-beans/persistence/internal')),
   }),
-  '@nest-beans/messaging': async () => ({
+  '@nest-beans/messaging': async (): Promise<
+    typeof import('@nest-beans/messaging') & typeof import('@nest-beans/messaging/internal')
+  > => ({
     ...(await import('@nest-beans/messaging')),
     ...(await import('@nest-beans/messaging/internal')),
   }),
-  '@nest-beans/timers': async () => ({
+  '@nest-beans/timers': async (): Promise<
+    typeof import('@nest-beans/timers') & typeof import('@nest-beans/timers/internal')
+  > => ({
     ...(await import('@nest-beans/timers')),
     ...(await import('@nest-beans/timers/internal')),
   }),
