@@ -81,6 +81,11 @@ export class Call {
     return Call.nearest(container, storage.getStore());
   }
 
+  /** The innermost frame, whichever application it belongs to. */
+  static innermost(): Call | undefined {
+    return storage.getStore();
+  }
+
   /** A call from the current frame to a method. */
   static to(
     method: BeanMethod,
