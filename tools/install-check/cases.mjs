@@ -116,7 +116,6 @@ async function generateEveryKind(project, collection) {
   await command('singleton', 'Zähler');
   await command('bmp', 'shop/wallet');
   await command('exception', 'shop/sold-out');
-  await project.run('npm', 'install');
   await nest('entity', 'shop/order');
   await nest('message-driven', 'mailer');
   await command('mdb', 'auditor', '--topic', `it's "news" \${x}`);

@@ -36,6 +36,7 @@ export const messageDriven: Template = {
       spec: `
         import { MessageDriven, MessageProducer } from '${library('messaging')}';
         import { bootBeans, type TestBeans } from '${library('testing')}';
+        import { Logger } from '@nestjs/common';
         import { ${Bean} } from '${sibling('bean')}';
 
         const replyTo = ${receipts};
@@ -56,6 +57,7 @@ export const messageDriven: Template = {
           });
 
           it('sends no receipt for a message that it fails on', async () => {
+            Logger.overrideLogger(false); // the failure is expected
             await ${send}(${destination}, {}, { replyTo });
 
             const deliveries = await beans.drainMessages({ allowFailures: true });

@@ -45,7 +45,7 @@ export function bootEach(options: string, then = ''): string {
 
     beforeEach(async () => {
       beans = await bootBeans(${options});${then}
-    });
+    }, 60_000); // the first boot also loads the packages
 
     afterEach(() => beans.close());`;
 }
