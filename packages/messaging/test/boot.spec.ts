@@ -8,7 +8,13 @@ import {
 import { RolesAllowed } from '@nest-beans/security';
 import { Transactional, TransactionsModule } from '@nest-beans/transactions';
 import { Injectable, UseFilters } from '@nestjs/common';
-import { bootApplication, describeEachDatabase, describeOn, rejection } from '@test-support';
+import {
+  bootApplication,
+  describeEachDatabase,
+  describeOn,
+  freePort,
+  rejection,
+} from '@test-support';
 import { DataSource } from 'typeorm';
 import { harness, until } from './support/harness.js';
 import { listener } from './support/listener.js';
@@ -93,6 +99,13 @@ describeOn(['sqlite'], 'the boot', (database) => {
     }
     const { effects } = await boot([Seeder, listener({ topic: 'news' })], { brokerUrl: ' ' });
     await until(effects, ['early']);
+  });
+
+  test('without a broker, warns of the sends that still wait for one', async () => {
+    const first = await boot([], { brokerUrl: `amqp://127.0.0.1:${await freePort()}` });
+    await first.producer.send('a', 'stranded');
+    await first.app.close();
+    expect(String((await boot()).logged.warnings)).toContain('1 message(s) were sent under');
   });
 
   test('with workers off, a process sends but leaves the handling to others', async () => {

@@ -5,8 +5,9 @@ import { Transactional } from '@nest-beans/transactions';
 import { Controller, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ClientProxyFactory, EventPattern, Transport } from '@nestjs/microservices';
-import { describeOn, eventually, gate, rejection } from '@test-support';
+import { describeOn, eventually, freePort, gate, rejection, sleep } from '@test-support';
 import { connect as connectAmqp } from 'amqplib';
+import { connect as connectSocket, createServer } from 'node:net';
 import { lastValueFrom } from 'rxjs';
 import { installedBrokers, startNats, startRabbitMq } from '../../../tools/test-support/brokers.js';
 import { describeBroker, harness, until } from './support/harness.js';
@@ -199,6 +200,54 @@ for (const broker of ['RabbitMQ', 'NATS'] as const) {
       await closeAll();
     });
 
+    test('a subscription whose first boot found no broker gets all that was published since', async () => {
+      const topic = name();
+      const { hostname, port } = new URL(url);
+      const late = Object.assign(new URL(url), { port: String(await freePort()) });
+      const Bean = listener({ topic, durable: true });
+      const node = await boot([Bean], { brokerUrl: late.href });
+      let sent = 0;
+      await node.producer.publish(topic, sent++);
+
+      const relay = createServer((near) => {
+        const far = connectSocket(Number(port), hostname);
+        for (const socket of [near, far]) socket.on('error', () => {});
+        near.pipe(far).pipe(near);
+      }).listen(Number(late.port), late.hostname);
+      closers.push(() => relay.close());
+      while (Bean.received.length === 0 && sent < 2000) {
+        await node.producer.publish(topic, sent++);
+        await sleep(2);
+      }
+
+      await until(() => Bean.received.length, sent);
+      await close(node);
+    });
+
+    test('properties that no selector can compare block nothing', async () => {
+      const topic = name();
+      const Bean = listener({ topic, selector: "a LIKE 'x%' OR b > 1 OR c IN ('x') OR ok" });
+      const { effects } = await boot([Bean]);
+      const client = ClientProxyFactory.create({
+        ...stock(url, topic, 'topic'),
+        options: {
+          ...stock(url, topic, 'topic').options,
+          serializer: {
+            serialize: ({ data }) => (broker === 'NATS' ? { data: JSON.stringify(data) } : data),
+          },
+        },
+      } as never);
+      closers.push(() => client.close());
+      const properties = { a: { toString: 1 }, b: [null], c: null, ok: true };
+      const beans = { v: 1, id: topic, timestamp: 0, properties };
+
+      await lastValueFrom(client.emit(topic, { pattern: topic, data: 'odd', beans }), {
+        defaultValue: undefined,
+      });
+
+      await until(effects, ['odd']);
+    });
+
     test('a queue that is deleted under a running application is made again', async () => {
       const queue = name();
       const { producer, effects } = await boot([listener({ queue })]);
@@ -271,5 +320,27 @@ describeBroker('RabbitMQ', 'sqlite', "an operator's binding", ({ boot, name, bro
     await producer.publish(topic, 'routed');
 
     await until(effects, ['routed']);
+  });
+});
+
+describeBroker('RabbitMQ', 'mariadb', 'a message of another program', (world) => {
+  const { boot, name, brokerUrl } = world;
+  afterEach(closeAll);
+
+  test('that grows too large with its stamp is a dead letter, and blocks nothing', async () => {
+    const queue = name();
+    const { effects, deadLetters } = await boot([listener({ queue, concurrency: 1 })]);
+    const other = await BROKERS.RabbitMQ.raw(brokerUrl!);
+
+    // The pattern is kept a second time, as the message's type.
+    const packet = { pattern: 'x'.repeat(4 * 1024 * 1024), data: 'huge' };
+    await other.publish(queue, Buffer.from(JSON.stringify(packet)));
+    await other.publish(queue, Buffer.from('"sound"'));
+
+    await until(effects, ['sound']);
+    await until(
+      async () => (await deadLetters.list()).map(({ reason }) => reason),
+      ['undecodable'],
+    );
   });
 });

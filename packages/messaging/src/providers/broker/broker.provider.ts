@@ -26,6 +26,8 @@ export class BrokerProvider implements MessageProvider {
   private connection: BrokerConnection | undefined;
   /** Those who wait for the link's next round. */
   private readonly waiters: (() => void)[] = [];
+  /** Set while a new connection lacks our own subscriptions, which must miss nothing of ours. */
+  private subscribing = false;
   private paused = false;
   private closing = false;
 
@@ -39,7 +41,7 @@ export class BrokerProvider implements MessageProvider {
   ) {
     this.link = new Pump(`Connecting to ${broker.name}`, () => this.mend());
     this.outbox = new Pump(`Publishing to ${broker.name}`, async () => {
-      if (!this.connection) return Infinity;
+      if (!this.connection || this.subscribing) return Infinity;
       return Math.min(await relay(claims, this.connection), setting(options, 'pollIntervalMs'));
     });
     wakeups.on(OUTBOX, () => this.outbox.wake());
@@ -60,8 +62,8 @@ export class BrokerProvider implements MessageProvider {
   }
 
   async start(consumers: readonly Consumer[]): Promise<void> {
+    this.outbox.start();
     await this.supply(...consumers);
-    this.outbox.start(); // only now, so that our own subscriptions miss nothing of ours
   }
 
   async supply(...consumers: Consumer[]): Promise<void> {
@@ -103,6 +105,7 @@ export class BrokerProvider implements MessageProvider {
   /** Restores the connection and the subscriptions, whichever of them is missing. */
   private async mend(): Promise<number> {
     const waiters = this.waiters.splice(0);
+    this.subscribing = !this.connection;
     try {
       const connection = this.connection ?? (await this.connect());
       const results = await Promise.allSettled(
@@ -114,6 +117,7 @@ export class BrokerProvider implements MessageProvider {
       if (failure) throw failure.reason as unknown;
       return Infinity;
     } finally {
+      this.subscribing = false;
       this.outbox.wake();
       for (const resolve of waiters) resolve();
     }

@@ -68,13 +68,12 @@ export class Intake {
     const { kind, name } = source.destination;
     const id = from.headers.id ?? randomUUID();
     // One that the database would refuse must not block those behind it.
-    let payload =
-      from.payload.length > this.maxBytes
-        ? oversized(from.payload, name, id, this.maxBytes)
-        : from.payload;
+    const storable = (bytes: Buffer): Buffer =>
+      bytes.length > this.maxBytes ? oversized(bytes, name, id, this.maxBytes) : bytes;
+    let payload = storable(from.payload);
     let contents = tryUnseal(payload);
     const knownAs = contents?.id ?? from.headers.id;
-    contents ??= tryUnseal((payload = adopt(payload, name, { ...from.headers, id })));
+    contents ??= tryUnseal((payload = storable(adopt(payload, name, { ...from.headers, id }))));
 
     const misdirected = sharesNames && (contents?.stamp.kind ?? kind) !== kind;
     if (misdirected || (contents && source.subscription && !selection.selects(contents))) {

@@ -1,6 +1,7 @@
 import type { Transaction } from '@nest-beans/transactions/internal';
+import { logger } from '../../delivery/pump.js';
 import type { Wakeups } from '../../delivery/wakeups.js';
-import { queueSource, type Destination } from '../../messages/destination.js';
+import { OUTBOX, queueSource, type Destination } from '../../messages/destination.js';
 import type { Database, Sql } from '../../store/database.js';
 import { insertCopies, insertMessage, type NewMessage } from '../../store/message-rows.js';
 import type { MessageProvider } from '../provider.js';
@@ -28,6 +29,7 @@ export class DatabaseProvider implements MessageProvider {
   }
 
   async start(): Promise<void> {
+    await this.reportStranded();
     if (this.database.engine !== 'postgres') return;
     this.notifications = new PostgresNotifications(this.database.resource.dataSource, this.wakeups);
   }
@@ -40,5 +42,17 @@ export class DatabaseProvider implements MessageProvider {
 
   async close(): Promise<void> {
     await this.notifications?.close();
+  }
+
+  /** They are not moved to their lanes: a broker may have one already, and deliver it as well. */
+  private async reportStranded(): Promise<void> {
+    const { records } = await this.database.alone((sql) =>
+      sql('SELECT COUNT(*) AS total FROM {messages} WHERE lane = ?', OUTBOX),
+    );
+    const total = Number(records[0]?.total);
+    if (total === 0) return;
+    logger.warn(
+      `${total} message(s) were sent under a brokerUrl and have not left. Set it again to deliver them.`,
+    );
   }
 }
