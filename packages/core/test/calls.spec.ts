@@ -217,6 +217,45 @@ describe.each([
     });
   });
 
+  describe.each([0, 1])(
+    'an Observable that an async method with %i retries resolves to',
+    (retries) => {
+      @Injectable()
+      class Store {
+        @Transactional()
+        async write() {
+          return 'written';
+        }
+      }
+      @Kind()
+      class Service {
+        constructor(private readonly store: Store) {}
+        @Transactional({ retries })
+        async writing() {
+          return defer(() => this.store.write());
+        }
+        @Transactional({ retries })
+        async ticking() {
+          return of(1, 2);
+        }
+      }
+
+      it('cannot work outside the transaction that has ended', async () => {
+        const service = (await bootWith(Service, Store)).get(Service);
+        expect((await rejection(lastValueFrom(await service.writing()))).code).toBe(
+          'TRANSACTION_ENDED',
+        );
+      });
+
+      it('still emits, to a subscriber that is free to work', async () => {
+        const app = await bootWith(Service, Store);
+        const writes: Promise<string>[] = [];
+        await (await app.get(Service).ticking()).forEach(() => writes.push(app.get(Store).write()));
+        expect(await Promise.all(writes)).toEqual(['written', 'written']);
+      });
+    },
+  );
+
   describe('interceptors', () => {
     @Injectable()
     class Journal {

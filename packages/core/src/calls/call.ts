@@ -152,6 +152,11 @@ export class Call {
     return this.ended || this.origin.ended;
   }
 
+  /** The frame in which the method last ran: this one, unless the call has retries. */
+  get latestAttempt(): Call {
+    return this.attempts?.at(-1) ?? this;
+  }
+
   /** For messages: the bean and its method or callback. */
   get label(): string {
     return this.method?.label ?? (this.bean ? `${this.bean.name} (${this.phase})` : 'The caller');

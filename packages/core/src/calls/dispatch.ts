@@ -5,10 +5,11 @@ import {
   toRemoteException,
   translateSystemException,
 } from '@nest-beans/exceptions/internal';
+import { Observable } from 'rxjs';
 import type { BeanMethod } from '../definitions/bean-method.js';
 import { Call, type ClientView } from './call.js';
 import { buildChain, type Invoke } from './chain.js';
-import { callObservable, callUndeclared } from './observable-calls.js';
+import { callObservable, callUndeclared, confine } from './observable-calls.js';
 import { notAsynchronous } from './result-style.js';
 
 /** Starts a call, and gives the caller the kind of result that the method's type promises. */
@@ -45,7 +46,7 @@ function runChain(method: BeanMethod, chain: Invoke, call: Call): Promise<unknow
   return outcome.then(
     (result) => {
       call.finish();
-      return result;
+      return result instanceof Observable ? confine(result, call.latestAttempt) : result;
     },
     (error: unknown) => {
       call.finish();

@@ -1,5 +1,6 @@
+import { AsyncResource } from 'node:async_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { from, isObservable, lastValueFrom, Observable } from 'rxjs';
+import { from, isObservable, lastValueFrom, Observable, Subject } from 'rxjs';
 import type { BeanMethod } from '../definitions/bean-method.js';
 import type { Call } from './call.js';
 import { Relay, unsubscribed } from './relay.js';
@@ -53,6 +54,22 @@ export function callUndeclared(method: BeanMethod, template: Call): unknown {
     return undefined;
   });
   return method.style === 'observable' ? stream : awaitable(stream);
+}
+
+/**
+ * For an Observable that an `async` method resolved to. Its call has ended, so it runs as any work
+ * that a call leaves behind: a statement is refused, rather than sent outside the transaction.
+ */
+export function confine(source: Observable<unknown>, call: Call): Observable<unknown> {
+  if (call.demarcation !== 'started' || source instanceof Subject) return source;
+  return new Observable((subscriber) => {
+    const observer = {
+      next: AsyncResource.bind((value: unknown) => subscriber.next(value)),
+      error: AsyncResource.bind((error: unknown) => subscriber.error(error)),
+      complete: AsyncResource.bind(() => subscriber.complete()),
+    };
+    return call.enter(() => source.subscribe(observer));
+  });
 }
 
 /** For a call that was refused, or has to wait, before its method ran: serves as either type. */
