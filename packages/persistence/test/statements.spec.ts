@@ -63,12 +63,49 @@ describeEachDatabase('the statements sent', (db) => {
     providers: [ItemHome, BasketHome, PickHome, TickHome],
   });
   const items = () => app.get(ItemHome);
-  const seed = (count) =>
-    items().createAll(Array.from({ length: count }, (_, id) => ({ id, stock: 0, name: 'n' })));
+  const seed = (count, first = 0) =>
+    items().createAll(
+      Array.from({ length: count }, (_, i) => ({ id: first + i, stock: 0, name: 'n' })),
+    );
   const sent = (work) => app.statementsOf(() => app.tx(work));
 
   it('are one INSERT for a list', async () => {
-    expect(verbs(await sent(() => seed(500)))).toEqual(['INSERT']);
+    expect(verbs(await sent(() => seed(200)))).toEqual(['INSERT']);
+  });
+
+  it('give a long list a savepoint on PostgreSQL, but never more than the server keeps track of', async () => {
+    const lists = 40;
+    const statements = await sent(async () => {
+      for (let list = 0; list < lists; list++) await seed(256, list * 256);
+    });
+    const saved = db.engine === 'postgres' ? 32 : 0;
+    expect(verbs(statements)).toEqual([
+      ...Array(saved).fill(['SAVEPOINT', 'INSERT', 'RELEASE']).flat(),
+      ...Array(lists - saved).fill('INSERT'),
+    ]);
+    expect(await items().query('SELECT COUNT(i) FROM Item i')).toEqual([lists * 256]);
+  }, 120_000);
+
+  it.each([300, 10_300])(
+    'leave none of %d rows after a duplicate, and keep the rest of the work',
+    async (count) => {
+      await seed(1, count - 1);
+      await app.tx(async () => {
+        const [outcome] = await Promise.allSettled([seed(count), seed(1, -1)]);
+        expect(outcome.reason.code).toBe('DUPLICATE_KEY');
+        await seed(1, -2);
+      });
+      expect((await items().findAll()).map(({ id }) => id)).toEqual([-2, -1, count - 1]);
+    },
+    120_000,
+  );
+
+  it.each([
+    [['NULL', '', ' a ', '{x,y}', "it's", 'é\n', '$1', ',', 'null']],
+    [['a","b', '\\', '"', '\\"', 'NULL', '', '{', '}', ',']],
+  ])('keep the text of a list as it is: %j', async (names) => {
+    await items().createAll(names.map((name, id) => ({ id, name, stock: 0 })));
+    expect((await items().findAll()).map(({ name }) => name)).toEqual(names);
   });
 
   it('are one UPDATE of one field and the version, when one of 500 entities changes', async () => {

@@ -130,6 +130,7 @@ export class Column implements FieldModel {
 
   /** Reads the property of an entity. */
   get(entity: Fields): unknown {
+    if (this.path.length === 1) return entity[this.path[0]!];
     let value: unknown = entity;
     for (const name of this.path) value = value === null ? null : (value as Fields)?.[name];
     return value;

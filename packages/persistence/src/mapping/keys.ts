@@ -28,7 +28,7 @@ export function keyOfRecord(columns: readonly Column[], record: Fields): Key {
 }
 
 /** Spellings that the database takes for one value give one id: `7` and `'7'`, `1.5` and `'1.50'`. */
-function idPart({ type, databaseType, dialect }: Column, stored: unknown): Id | undefined {
+export function idPart({ type, databaseType, dialect }: Column, stored: unknown): Id | undefined {
   if (stored == null) return undefined;
   if (type === 'integer' && typeof stored === 'number') return stored;
   const value = fingerprint(stored) as Id;
@@ -79,7 +79,8 @@ export function keyParameter(column: Column, value: unknown): unknown {
   if (typeof converted === 'string' && TEXT_FORMS[type]?.test(converted) === false)
     return undefined;
   const stored = column.encode(value);
-  if (whole && typeof stored === 'number' && Math.abs(stored) < 2 ** 15) return stored;
+  const surelyFits = databaseType === 'smallint' ? 2 ** 15 : 2 ** 31;
+  if (whole && typeof stored === 'number' && Math.abs(stored) < surelyFits) return stored;
   const text = typeof stored === 'object' ? '' : `${stored as Id}`;
   if (whole) {
     if (!TEXT_FORMS[type]!.test(text)) return undefined;

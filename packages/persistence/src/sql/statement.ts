@@ -12,6 +12,8 @@ export interface Statement {
 
 /** Up to this many rows are spelt out one by one; on PostgreSQL, more travel as arrays. */
 const FEW_ROWS = 8;
+/** All that has a meaning inside the quotes of an element of a PostgreSQL array. */
+const ESCAPED = /["\\]/;
 
 /** Collects a statement's values. They must be added in the order of the statement's text. */
 export class Parameters {
@@ -59,9 +61,12 @@ export function travelsAsArrays(
   return dialect.name === 'postgres' && rows > FEW_ROWS && columns.every((c) => c.fitsInArray);
 }
 
-/** The driver would quote and escape each integer, which takes several times as long. */
+/** The driver escapes each element, which takes several times as long and is seldom needed. */
 function asArray(values: unknown[]): unknown {
-  return values.every(Number.isSafeInteger) ? `{${values.join()}}` : values;
+  if (values.every(Number.isSafeInteger)) return `{${values.join()}}`;
+  const isPlainText = (value: unknown): boolean =>
+    typeof value === 'string' && !ESCAPED.test(value);
+  return values.every(isPlainText) ? `{"${values.join('","')}"}` : values;
 }
 
 /** Splits a list into runs of at most `size`. */

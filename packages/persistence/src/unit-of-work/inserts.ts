@@ -11,6 +11,11 @@ import { duplicate, type Taken } from './refusals.js';
 import type { UnitOfWork } from './unit-of-work.js';
 import type { Write } from './write-order.js';
 
+/** From this many rows on, a savepoint costs PostgreSQL less than looking out for duplicates. */
+const ROWS_WORTH_A_SAVEPOINT = 256;
+/** A transaction with more than 64 savepoints slows down every other on the server. */
+const MAX_SAVEPOINTS = 32;
+
 /**
  * Inserts rows in as few statements as it can, and reads back what the database filled in.
  *
@@ -28,7 +33,7 @@ export async function insertEntries(
       await insertAlike(unit, type, alike, inserted);
   } catch (error) {
     if (!inserted || !(error instanceof DuplicateKeyException)) throw error;
-    // A savepoint would also undo what other branches of the transaction did in the meantime.
+    // A savepoint round them all would also undo what other branches of the transaction did in the meantime.
     for (const keys of keyChunks(type.table.key, inserted)) {
       await unit.execute(type.table, deleteByKeys(type.table, type.table.key, keys));
     }
@@ -69,11 +74,15 @@ async function insertAlike(
   const { dialect } = table;
   const columns = table.columns.filter(({ index }) => writes[0]!.values[index] !== undefined);
   const omitted = table.columns.filter((column) => !columns.includes(column));
-  // On PostgreSQL a failed statement would end the transaction, so duplicates are skipped instead.
   const mayClash =
     table.uniques.length > 0 ||
     table.key.some((c) => !omitted.includes(c) || !c.metadata.isGenerated);
-  const skips = inserted !== undefined && dialect.name === 'postgres' && mayClash;
+  // On PostgreSQL a failed statement would end the transaction. So it gets a savepoint, or else it
+  // skips the duplicates.
+  const guards = inserted !== undefined && dialect.name === 'postgres' && mayClash;
+  const saves =
+    guards && writes.length >= ROWS_WORTH_A_SAVEPOINT && unit.savepoints < MAX_SAVEPOINTS;
+  const skips = guards && !saves;
   const returns = dialect.insertReturns && (omitted.length > 0 || (skips && writes.length > 1));
   const ending = (skips ? onConflict(table) : '') + (returns ? table.returning(omitted) : '');
   // SQLite does not promise to return rows in the order given, and MySQL returns none.
@@ -83,7 +92,8 @@ async function insertAlike(
   for (const batch of singly ? writes.map((write) => [write]) : [writes]) {
     const rows = batch.map(({ values }) => columns.map(({ index }) => values[index]));
     for (const statement of insertRows({ dialect, table: table.sql, columns, rows, ending })) {
-      const result = await unit.execute(table, statement);
+      if (saves) unit.savepoints++;
+      const result = await unit.execute(table, statement, saves);
       const covered = writes.slice(done, (done += statement.rows));
       let { records } = result;
       if (skips && result.affected < covered.length) {

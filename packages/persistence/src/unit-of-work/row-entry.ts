@@ -2,7 +2,7 @@ import { IllegalStateException } from '@nest-beans/exceptions';
 import { isDeepStrictEqual } from 'node:util';
 import type { Column, Fields } from '../mapping/column.js';
 import type { FieldMember, MappedType } from '../mapping/entity-type.js';
-import { idOf, type Id } from '../mapping/keys.js';
+import { idOf, idPart, type Id } from '../mapping/keys.js';
 import type { PairsRole, ParentRole, Role } from '../mapping/roles.js';
 import { copyValue, fingerprint, isShared } from '../mapping/values.js';
 import { ManyHandle, OneHandle } from '../relations/handles.js';
@@ -56,13 +56,15 @@ export class RowEntry extends Entry {
   }
 
   parentId(role: ParentRole): Id | undefined {
-    return idOf(role.columns, this.parentKey(role));
+    const { columns } = role;
+    if (columns.length === 1) return idPart(columns[0]!, this.currentValue(columns[0]!));
+    return idOf(columns, this.parentKey(role));
   }
 
   /** Points one column of a foreign key at the `key` column of `parent`, or at nothing. */
   point(column: Column, key: Column, parent: RowEntry | null): void {
     const stored = parent && parent.key[parent.type.table.key.indexOf(key)];
-    if (column.path.length === 0) (this.foreign ??= [])[column.index] = stored;
+    if (column.path.length === 0) (this.foreign ??= this.blankRow())[column.index] = stored;
     else {
       this.remember(column);
       const alike = column.transformed === key.transformed;
@@ -170,8 +172,13 @@ export class RowEntry extends Entry {
     return handle;
   }
 
+  /** An empty array would grow to many times the size that it needs. */
+  private blankRow(): unknown[] {
+    return new Array<unknown>(this.type.table.columns.length);
+  }
+
   private remember(column: Column): void {
-    const seen = (this.seen ??= []);
+    const seen = (this.seen ??= this.blankRow());
     if (seen[column.index] === undefined) seen[column.index] = this.fingerprintOf(column);
   }
 
@@ -184,7 +191,7 @@ export class RowEntry extends Entry {
   private hasChanged(column: Column): boolean {
     const pointed = this.foreign?.[column.index];
     if (pointed !== undefined) {
-      return idOf([column], [pointed]) !== idOf([column], [this.storedValue(column)]);
+      return idPart(column, pointed) !== idPart(column, this.storedValue(column));
     }
     const before = this.seen?.[column.index];
     if (before === undefined) return false;

@@ -51,6 +51,8 @@ export class UnitOfWork implements Participant {
   readonly callbacks = new Callbacks(this);
   /** Goes up whenever the size of a collection may have changed. */
   epoch = 0;
+  /** How many statements have had a savepoint of their own on PostgreSQL. */
+  savepoints = 0;
   /** The first error that left memory and the database apart. Nothing can be committed after it. */
   failure: { readonly error: unknown } | undefined = undefined;
   private writing: Promise<void> | undefined = undefined;
@@ -87,9 +89,13 @@ export class UnitOfWork implements Participant {
   }
 
   /** Runs a statement on the transaction's connection, without a flush. */
-  execute({ dataSource }: Table, { sql, values }: Statement): Promise<StatementResult> {
+  execute(
+    { dataSource }: Table,
+    { sql, values }: Statement,
+    recoverable = false,
+  ): Promise<StatementResult> {
     const prepare = values.length <= MAX_PREPARED_VALUES;
-    return this.transaction.branch(dataSource).execute(sql, values, { prepare });
+    return this.transaction.branch(dataSource).execute(sql, values, { prepare, recoverable });
   }
 
   /** Whether the database may be behind memory for entities of this type. */

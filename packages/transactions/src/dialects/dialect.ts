@@ -23,6 +23,8 @@ export interface Statement {
 export interface StatementOptions {
   /** Worth it for SQL that recurs. */
   readonly prepare?: boolean;
+  /** A failure undoes only this statement, on PostgreSQL too. That costs two round trips there. */
+  readonly recoverable?: boolean;
 }
 
 /** How a transaction opens on one database. */

@@ -1,3 +1,5 @@
+import type { DataSource } from 'typeorm';
+
 /** What `pg` gives for one statement. */
 export interface PgResult {
   readonly command: string;
@@ -35,6 +37,11 @@ export interface PgClient {
   connect(): Promise<void>;
   end(): Promise<void>;
   on(event: 'error', listener: () => void): unknown;
+}
+
+interface PgPool {
+  readonly options: { readonly max: number };
+  readonly Client: new (options: object) => PgClient;
 }
 
 /** A BEGIN that goes ahead of a statement, in the same write to the socket. */
@@ -99,4 +106,9 @@ function openingQueryClass(Query: PgQueryClass): PgQueryClass {
   }
   openingQueryClasses.set(Query, OpeningQuery);
   return OpeningQuery;
+}
+
+/** The data source's pool, unless it is closed. */
+export function poolOf(dataSource: DataSource): PgPool | undefined {
+  return (dataSource.driver as unknown as { master?: PgPool }).master;
 }

@@ -61,7 +61,7 @@ export class Branch {
   /**
    * Runs one statement, written with the driver's own placeholders. Pending entity changes are not
    * flushed first, and driver errors arrive as the portable exceptions. A failure dooms the
-   * transaction only where the database does so: on PostgreSQL always.
+   * transaction only where the database does so: on PostgreSQL unless it is `recoverable`.
    */
   execute(
     sql: string,
@@ -74,7 +74,7 @@ export class Branch {
         throw translateDriverError(this.failed(error, connection, false));
       });
     };
-    return this.submit(sql, work, { sql, parameters });
+    return this.submit(sql, work, options.recoverable ? undefined : { sql, parameters });
   }
 
   /**
