@@ -339,6 +339,10 @@ describe('a caller in a transaction', () => {
     expect(codes).toEqual([refused, undefined, refused, refused, undefined, refused]);
     expect(ran.sort()).toEqual(['NotSupported', 'RequiresNew']);
 
+    const plain = await create(connect({ service: 'bank', connection }), 'Ledger');
+    const error = await rejection(app.get(Clerk).within(() => plain.Required()));
+    expect(error.code).toBe(refused);
+
     await ledger.Required();
     expect(ran).toContain('Required');
     expect(await rejection(ledger.Mandatory())).toBeInstanceOf(TransactionRequiredException);
@@ -444,6 +448,8 @@ describeOn(['sqlite', 'postgres'], 'references', (db) => {
     expect(await rejection(create(connect({ connection }), 'CourseCart'))).toBeInstanceOf(
       AccessException,
     );
+    const signedOut = await rejection(connect({ connection }).fromHandle(cart.getHandle()));
+    expect([signedOut.constructor, signedOut.code]).toEqual([AccessException, 'UNAUTHENTICATED']);
     expect(await rejection(ada.fromHandle(cart.getHandle().slice(0, 40)))).toMatchObject({
       code: 'INVALID_HANDLE',
     });

@@ -1,3 +1,4 @@
+import { Call } from '@nest-beans/core/internal';
 import { IllegalArgumentException, RemoteException } from '@nest-beans/exceptions';
 import { messageOf } from '@nest-beans/exceptions/internal';
 import { randomUUID } from 'node:crypto';
@@ -33,7 +34,6 @@ import { notSent, outcomeUnknown, type Channel } from './transport-channel.js';
 
 /** What a client knows because it is part of an application. A plain script has none. */
 export interface Surroundings {
-  inTransaction(): boolean;
   /** Vouches for the current caller, if there is a key to sign with and a caller. */
   assertionFor(body: string): string | undefined;
   /** The application's own beans, and the references to its other services. */
@@ -95,7 +95,7 @@ export class Peer implements RemoteService, StubHost, References {
   }
 
   async call(target: Address, method: string, args: unknown[]): Promise<unknown> {
-    const { service, channel, surroundings } = this.route;
+    const { service, channel } = this.route;
     const label = method === DESCRIBE ? `The lookup of ${target.home}` : `${target.home}.${method}`;
     if (target.service !== service) {
       throw notSent(
@@ -104,7 +104,7 @@ export class Peer implements RemoteService, StubHost, References {
       );
     }
     const deadline = new Deadline(this.options.timeoutMs ?? DEFAULTS.timeoutMs);
-    const inTransaction = surroundings?.inTransaction() ?? false;
+    const inTransaction = Call.innermost()?.transaction !== undefined;
     // Before anything is awaited: the arguments travel as they were at the call.
     const body = this.write(
       { id: randomUUID(), deadline: deadline.at, inTransaction, target, method, args },

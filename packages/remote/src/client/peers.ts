@@ -57,7 +57,6 @@ export class Peers implements References, OnApplicationShutdown {
     this.channels.push(channel);
     const surroundings = {
       references: this,
-      inTransaction: () => container.currentCall()?.transaction !== undefined,
       assertionFor(body: string): string | undefined {
         const caller = container.currentCall()?.outgoing;
         const key = options?.signingKey;

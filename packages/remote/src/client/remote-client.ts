@@ -11,7 +11,7 @@ import { TransportChannel } from './transport-channel.js';
 
 /**
  * A plain script's way to a service. It connects at its first call. In a Nest application inject
- * `RemoteServices` instead, which knows the current caller and transaction.
+ * `RemoteServices` instead, which knows the current caller.
  */
 export class RemoteClient implements RemoteService {
   // Private at run time too, so that logging a client shows no credential.

@@ -4,7 +4,7 @@ import { Injectable } from '@nestjs/common';
 import { Peers } from './peers.js';
 import type { RemoteService } from './remote.types.js';
 
-/** The services that an application calls, as the current caller and with its transaction in mind. */
+/** The services that an application calls, as the current caller. */
 @Injectable()
 export class RemoteServices {
   constructor(private readonly peers: Peers) {}

@@ -82,7 +82,7 @@ function statefulHome(
     homeMethods: new Map([...aliased].filter(([name]) => name !== 'remove')),
     methods: withRemove(asynchronous(businessMethods(bean)), aliased.get('remove')!),
     referenceAt: ({ id }) => stateful.referenceTo(id),
-    admit: ({ id }) => stateful.fromHandle(id),
+    admit: ({ id }) => stateful.fromHandle(id, 'remote'),
     identify(value) {
       const identity = identityOf(value);
       return identity?.bean === bean ? { id: identity.handle } : undefined;
