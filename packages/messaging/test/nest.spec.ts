@@ -139,7 +139,15 @@ describeOn(['sqlite'], "Nest's pipeline", (database) => {
     await settled();
 
     expect(await effects()).toEqual(['admitted']);
-    expect(await deadLetters.list()).toMatchObject([{ cause: { name: 'ForbiddenException' } }]);
+    expect(await deadLetters.list()).toMatchObject([
+      {
+        cause: {
+          code: 'MESSAGE_NOT_ADMITTED',
+          message: expect.stringMatching(/^A guard, pipe or interceptor .*getType\(\)/),
+          cause: { name: 'ForbiddenException' },
+        },
+      },
+    ]);
   });
 
   test('@Payload gives a validation pipe its class, and the dead letter says what was wrong', async () => {
@@ -168,7 +176,7 @@ describeOn(['sqlite'], "Nest's pipeline", (database) => {
     expect(await deadLetters.list()).toMatchObject([
       {
         cause: {
-          name: 'BadRequestException',
+          cause: { name: 'BadRequestException' },
           message: expect.stringContaining('seats must be an integer'),
         },
       },

@@ -6,8 +6,10 @@ import { Delivery, logHandledDespite } from '../delivery/delivery.js';
 import { deliverySettings, type Listener } from '../delivery/listener.js';
 import { queueSource, topicSource, type Source } from '../messages/destination.js';
 import { selectionOf, type Selection } from '../messages/selection.js';
+import { MessagingException } from '../messaging.exception.js';
 import type { DeliveryOptions, MessagingOptions } from '../messaging.options.js';
 import type { Database } from '../store/database.js';
+import { fullMessageOf } from '../store/dead-letter-rows.js';
 import { isTransacted, type DeclaredOptions } from './bean-problems.js';
 import { hasParameterDecorators, nestPipeline, type Pipeline } from './nest-pipeline.js';
 
@@ -69,7 +71,7 @@ export class BeanListener implements Listener {
     }
     const invocation = this.latest.get(delivery);
     if (!invocation) {
-      if (rejected) throw rejected.error;
+      if (rejected) throw notAdmitted(this.method, rejected.error);
       return;
     }
 
@@ -100,6 +102,14 @@ export class BeanListener implements Listener {
     this.latest.set(delivery, { call, outcome });
     return outcome;
   }
+}
+
+function notAdmitted({ label }: BeanMethod, cause: unknown): MessagingException {
+  return new MessagingException(
+    `A guard, pipe or interceptor kept the message from ${label}. If it is a global one meant for ` +
+      `HTTP, have it skip contexts whose getType() is not 'http'. It threw: ${fullMessageOf(cause)}`,
+    { code: 'MESSAGE_NOT_ADMITTED', cause },
+  );
 }
 
 function untilComplete(returned: unknown): unknown {

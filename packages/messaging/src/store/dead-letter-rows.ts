@@ -48,7 +48,7 @@ export function recordError(error: unknown, depth = 1): RecordedError {
 }
 
 /** A validation pipe's exception says only "Bad Request", and keeps the reasons in its response. */
-function fullMessageOf(error: unknown): string {
+export function fullMessageOf(error: unknown): string {
   const response = error instanceof HttpException ? error.getResponse() : undefined;
   const reasons = (response as { message?: unknown } | undefined)?.message;
   return Array.isArray(reasons) ? reasons.map(messageOf).join('; ') : messageOf(error);
