@@ -241,9 +241,9 @@ describeEachDatabase('column types', (db) => {
     },
   );
 
-  it('refuse an invalid date', async () => {
-    await expect(home().create({ id: 1, moment: new Date('never') })).rejects.toThrow(
-      'Sample.moment cannot store',
+  it.each(['moment', 'day', 'clock'])('refuse an invalid date as %s', async (name) => {
+    await expect(home().create({ id: 1, [name]: new Date('never') })).rejects.toThrow(
+      `Sample.${name} cannot store`,
     );
   });
 });

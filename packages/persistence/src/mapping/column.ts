@@ -11,6 +11,8 @@ export type Fields = Record<PropertyKey, unknown>;
 
 const WHOLE = /^[+-]?\d+$/;
 const NUMERIC = /^([+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|Infinity)|NaN)$/i;
+/** TypeORM formats an invalid date as `0NaN-aN-aN`. */
+const VALID_MOMENT = /^(?!.*aN)/;
 
 /** The strings that a column can take. SQLite would store any other as it is. */
 export const TEXT_FORMS: Partial<Record<FieldType, RegExp>> = {
@@ -18,7 +20,9 @@ export const TEXT_FORMS: Partial<Record<FieldType, RegExp>> = {
   bigint: WHOLE,
   float: NUMERIC,
   decimal: NUMERIC,
-  timestamp: /^(?!.*NaN)/,
+  timestamp: VALID_MOMENT,
+  date: VALID_MOMENT,
+  time: VALID_MOMENT,
 };
 
 /** One column of a table: its SQL, and the conversions between property and stored value. */

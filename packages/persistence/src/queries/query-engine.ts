@@ -17,6 +17,8 @@ import type { UnitOfWork } from '../unit-of-work/unit-of-work.js';
 
 interface Model extends EntityModel {
   readonly type: MappedType;
+  /** The types that are mapped to its table: itself, and seldom others. */
+  readonly writers: readonly MappedType[];
 }
 
 /** Compiles and runs EJB QL over the entities of one data source. */
@@ -54,7 +56,8 @@ export class QueryEngine {
   ): Promise<unknown[]> {
     const { result, reads } = query;
     const statement = query.bind(args, options);
-    if (reads.some((entity) => unit.isBehind(typeOf(entity)))) await unit.synchronize();
+    if (reads.some((entity) => (entity as Model).writers.some((type) => unit.isBehind(type))))
+      await unit.synchronize();
     const { records } = await unit.execute(typeOf(reads[0]!).table, statement);
 
     switch (result.kind) {
@@ -77,6 +80,7 @@ export class QueryEngine {
     const { table } = type;
     return {
       type,
+      writers: [...this.names.keys()].filter((other) => other.table.sql === table.sql),
       name: this.names.get(type)!,
       table: table.model,
       key: table.key,

@@ -30,9 +30,12 @@ function membersById(unit: UnitOfWork, role: CollectionRole, id: Id): Members {
 }
 
 /** An entity's collection. It may still list removed entities. */
-export function membersOf({ unit, id, created }: RowEntry, role: CollectionRole): Members {
+export function membersOf(
+  { unit, id, created, sequence }: RowEntry,
+  role: CollectionRole,
+): Members {
   const members = membersById(unit, role, id);
-  if (created) members.loaded = true;
+  if (created && sequence >= (unit.plainWrites?.get(role) ?? 0)) members.loaded = true;
   return members;
 }
 

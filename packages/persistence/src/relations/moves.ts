@@ -13,7 +13,7 @@ export function canLeave(role: ParentRole): boolean {
 /** Sets the columns of a foreign key, and nothing else. */
 export function pointAt(child: RowEntry, role: ParentRole, parent: RowEntry | null): void {
   // One null empties a compound foreign key, whose other columns may serve other purposes.
-  const someNullable = role.columns.some(({ nullable }) => nullable);
+  const someNullable = !parent && role.columns.some(({ nullable }) => nullable);
   role.columns.forEach((column, i) => {
     const stays = !parent && (someNullable ? !column.nullable : column.metadata.isPrimary);
     if (!stays) child.point(column, role.target.table.key[i]!, parent);

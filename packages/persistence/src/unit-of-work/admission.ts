@@ -1,6 +1,6 @@
 import { DuplicateKeyException, IllegalArgumentException } from '@nest-beans/exceptions';
 import type { Column } from '../mapping/column.js';
-import { MappedType } from '../mapping/entity-type.js';
+import type { MappedType } from '../mapping/entity-type.js';
 import { idOf, keyParameter, type Id } from '../mapping/keys.js';
 import { joinParents } from '../relations/members.js';
 import { selectTaken } from '../sql/select.js';
@@ -103,7 +103,8 @@ function register(entry: RowEntry, key: Key, status: 'new' | 'stored'): void {
   extent.entries.set(entry.id, entry);
   extent.created++;
   entry.sequence = unit.epoch++;
-  extent.defers ||= status === 'new' && entry.generatedKey !== undefined;
+  if (status === 'new' && entry.generatedKey !== undefined)
+    (unit.deferring ??= new Set()).add(type);
   if (status === 'new' || entry.exposed || type.callbacks.has('onStore')) entry.touch();
   joinParents(entry);
 }
@@ -137,12 +138,21 @@ function refuseKnownDuplicates(unit: UnitOfWork, type: MappedType, drafts: Draft
 function requireValidKey({ entry, values }: Write, column: Column): void {
   const stored = values[column.index];
   if (stored === undefined) return;
-  if (stored !== null && keyParameter(column, column.get(entry.fields)) !== undefined) return;
-  const fault = stored === null ? 'has no value' : `is not a valid ${column.databaseType}`;
+  const fault = faultOfKey(column, column.get(entry.fields), stored);
+  if (!fault) return;
   throw new IllegalArgumentException(
     `${column.label} is part of the key, but ${fault}. Pass it to create(), or set it in onCreate().`,
     { code: 'INVALID_KEY' },
   );
+}
+
+function faultOfKey(column: Column, value: unknown, stored: unknown): string | undefined {
+  if (stored === null) return 'has no value';
+  if (keyParameter(column, value) === undefined) return `is not a valid ${column.databaseType}`;
+  // The database would cut trailing spaces off, and store the row under another key.
+  const most = (column.dialect.name !== 'sqlite' && Number(column.metadata.length)) || Infinity;
+  const tooLong = typeof stored === 'string' && stored.length > most && [...stored].length > most;
+  return tooLong ? `is longer than ${most} characters` : undefined;
 }
 
 /** Whether a pending change must be written first: it frees a value, or inserts a parent. */
@@ -154,7 +164,7 @@ function awaitsFlush(draft: Draft): boolean {
   return (
     (type.table.uniques.length > 0 && unit.isBehind(type)) ||
     type.parents.some((role) => awaitsInsert(peek(unit, role.target, entry.parentId(role)))) ||
-    holdsWaitingKey(unit, values)
+    (unit.deferring !== undefined && holdsWaitingKey(unit, unit.deferring, values))
   );
 }
 
@@ -163,9 +173,8 @@ function awaitsInsert(entry: RowEntry | undefined): boolean {
 }
 
 /** A plain column may be a foreign key that only the database knows about. */
-function holdsWaitingKey(unit: UnitOfWork, values: unknown[]): boolean {
-  for (const [type, { defers }] of unit.extents) {
-    if (!defers || !(type instanceof MappedType)) continue;
+function holdsWaitingKey(unit: UnitOfWork, types: Set<MappedType>, values: unknown[]): boolean {
+  for (const type of types) {
     const isKey = (value: unknown): boolean =>
       typeof value !== 'object' && awaitsInsert(peek(unit, type, idOf(type.table.key, [value])));
     if (values.some(isKey)) return true;

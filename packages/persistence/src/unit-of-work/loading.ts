@@ -73,6 +73,7 @@ export async function findRow(
     const { table } = type;
     const sql = lock ? table.selectOneLocked : table.selectOne;
     const { records } = await unit.execute(table, { sql, values: key as unknown[] });
+    if (entry?.status === 'stored' && records.length === 0) unit.extentOf(type).entries.delete(id);
     [entry] = materialize(unit, type, records, lock);
   }
   const announcing = unit.callbacks.announce();

@@ -1,6 +1,7 @@
 import type { Fields } from '../mapping/column.js';
 import { MappedType } from '../mapping/entity-type.js';
 import { idOfRecord } from '../mapping/keys.js';
+import type { Table } from '../mapping/table.js';
 import { selectByKeys } from '../sql/select.js';
 import { keyChunks } from '../sql/statement.js';
 import { peek } from './loading.js';
@@ -10,14 +11,20 @@ import type { UnitOfWork } from './unit-of-work.js';
 /**
  * A row that the transaction has locked or written is not read again, and what was written is not
  * checked again, because no other transaction can change it. A plain statement in this one can.
- * So before one that names its table, the row goes back to being treated like any other.
+ * So before one that names its table, the row goes back to being treated like any other. So do
+ * the collections of a new entity, which are otherwise known without a query.
  */
 export async function distrustBefore(unit: UnitOfWork, sql: string): Promise<void> {
   const text = sql.toLowerCase();
+  const names = ({ metadata }: Table): boolean => text.includes(metadata.tableName.toLowerCase());
   for (const [type, extent] of unit.extents) {
-    if (!(type instanceof MappedType) || extent.held.length === 0) continue;
+    if (!(type instanceof MappedType)) continue;
+    for (const role of type.roles.keys()) {
+      const changes = names(role.kind === 'pairs' ? role.junction : role.target.table);
+      if (changes) (unit.plainWrites ??= new Map()).set(role, unit.epoch);
+    }
     const { table } = type;
-    if (!text.includes(table.metadata.tableName.toLowerCase())) continue;
+    if (!names(table)) continue;
 
     const held = new Set(extent.held.splice(0));
     for (const entry of held) entry.locked = false;

@@ -145,7 +145,7 @@ export class RowEntry extends Entry {
     this.exposed ||= shared;
     if (shared || this.status !== 'creating') this.watch(name, member);
     this.touch();
-    if (column.metadata.relationMetadata) followingParents(this, () => (this.fields[name] = copy));
+    if (column.metadata.relationMetadata) this.setForeignKey(name, copy);
     else this.fields[name] = copy;
   }
 
@@ -170,6 +170,10 @@ export class RowEntry extends Entry {
       this.handles.set(role, handle);
     }
     return handle;
+  }
+
+  private setForeignKey(name: string, value: unknown): void {
+    followingParents(this, () => (this.fields[name] = value));
   }
 
   /** An empty array would grow to many times the size that it needs. */

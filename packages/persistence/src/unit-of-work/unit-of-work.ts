@@ -1,6 +1,6 @@
 import type { BeanContainer } from '@nest-beans/core/internal';
 import type { Participant, StatementResult, Transaction } from '@nest-beans/transactions/internal';
-import type { EntityType } from '../mapping/entity-type.js';
+import type { EntityType, MappedType } from '../mapping/entity-type.js';
 import type { Id } from '../mapping/keys.js';
 import type { Role } from '../mapping/roles.js';
 import type { Table } from '../mapping/table.js';
@@ -33,8 +33,6 @@ export class Extent {
   created = 0;
   reservedKeys: unknown[] | undefined = undefined;
   noSequence = false;
-  /** Whether an insert has been put off under a key that the container made. */
-  defers = false;
   removals = 0;
 }
 
@@ -51,6 +49,10 @@ export class UnitOfWork implements Participant {
   readonly callbacks = new Callbacks(this);
   /** Goes up whenever the size of a collection may have changed. */
   epoch = 0;
+  /** The types for which an insert has been put off under a key that the container made. */
+  deferring: Set<MappedType> | undefined = undefined;
+  /** For each relation, the epoch of the last plain write to the table that stores it. */
+  plainWrites: Map<Role, number> | undefined = undefined;
   /** How many statements have had a savepoint of their own on PostgreSQL. */
   savepoints = 0;
   /** The first error that left memory and the database apart. Nothing can be committed after it. */
