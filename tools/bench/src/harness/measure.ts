@@ -38,7 +38,7 @@ export async function measure(
       for (const [index, { process }] of entrants.entries()) {
         await process.ask({ kind: 'start', workload: name, index, setting: { scale, url } });
       }
-      for (let round = 0; round <= rounds; round++) {
+      for (let round = 0; round <= (workload.rounds ?? rounds); round++) {
         for (let turn = 0; turn < entrants.length; turn++) {
           // Each round starts with a different contestant, so that none always goes first.
           const { contestant, figures, process } = entrants[(round + turn) % entrants.length]!;

@@ -82,6 +82,6 @@ export function environment(rounds: number): string {
   return [
     `${cpus().length} × ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GB, ${type()}; load ${loadavg()[0]!.toFixed(2)} at the start.`,
     `Node ${process.versions.node}, ${libraries.join(', ')}.`,
-    `Each figure is the median of ${rounds} rounds, after a warm-up.\n`,
+    `Each rate is the median of ${rounds} rounds, after a warm-up.\n`,
   ].join('\n');
 }

@@ -43,6 +43,8 @@ export interface Workload {
   /** The least that our figure should be, as a multiple of the limit's or the faster peer's. */
   readonly target?: { readonly ratio: number; readonly of: 'limit' | 'peer' };
   readonly contestants: readonly Contestant[];
+  /** Counted rounds, for a figure that is no time and so hardly varies. Default: `--rounds`. */
+  readonly rounds?: number;
   /** Puts the database in its starting state, before every round. Without it there is no database. */
   readonly reset?: (sql: Client, scale: number) => Promise<void>;
   /** Throws unless a round did all of its work. `sql` is connected only if there is a `reset`. */

@@ -16,7 +16,7 @@ import {
 import { scaled, type Outcome, type Workload } from '../harness/workload.js';
 import { byHand, mikroOrm, nestBeans, ROLE, typeOrm } from '../stacks/contestants.js';
 
-const TRANSACTIONS = 50;
+const TRANSACTIONS = 100;
 const rowCount = (scale: number): number => Math.max(10, scaled(1000, scale));
 
 /** `pay` runs one transaction, and says how many rows it loaded. */

@@ -10,6 +10,7 @@ function heapMegabytes(): number {
 // The smaller run stands as the limit, so "Of the limit" is the growth. It should be 1.2 or less.
 export default {
   unit: 'MB of heap',
+  rounds: 2,
   ...conversationChecks,
   contestants: [
     openingConversations({ name: 'Nest Beans', role: 'ours' }, 100_000, heapMegabytes),
