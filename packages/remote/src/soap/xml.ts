@@ -6,7 +6,7 @@ import { malformed, SoapRefusal } from './fault.js';
 export interface XmlElement {
   readonly uri: string;
   readonly name: string;
-  readonly attributes: readonly sax.QualifiedAttribute[];
+  readonly attributes: readonly Readonly<Record<'uri' | 'local' | 'value', string>>[];
   readonly children: XmlElement[];
   text: string;
 }
