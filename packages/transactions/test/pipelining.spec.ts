@@ -12,7 +12,7 @@ const SETTINGS = `SELECT current_setting('transaction_isolation') AS level, curr
 const execute = ({ app, dataSource }, sql, ...values) =>
   app.get(TransactionManager).current().branch(dataSource).execute(sql, values, { prepare: true });
 
-describeOn(['postgres'], 'a prepared statement that opens its transaction', (db) => {
+describeOn(['postgres'], 'a statement that opens its transaction', (db) => {
   const source = { poolSize: 1 };
   let proxy;
   beforeAll(async () => {
@@ -84,6 +84,46 @@ describeOn(['postgres'], 'a prepared statement that opens its transaction', (db)
       expect(await t.stored()).toEqual(['a']);
     },
   );
+
+  it.each([
+    ['SELECT id FROM note WHERE id = $1', 'a'],
+    ['INSERT INTO note (id) VALUES ($1) RETURNING id', 'b'],
+    ['UPDATE note SET id = id WHERE id = $1 RETURNING id', 'a'],
+    ['DELETE FROM note WHERE id = $1', 'a'],
+  ])("gives what TypeORM gives, if it is the application's own %s", async (sql, id) => {
+    await t.write('a');
+    for (const structured of [false, true]) {
+      const results = [];
+      const run = async () => {
+        const runner = t.dataSource.createQueryRunner();
+        results.push(await runner.query(sql, [id], structured));
+        throw new RangeError();
+      };
+      proxy.packets.length = 0;
+      await rejection(t.outer.Required(run));
+      expect(proxy.packets).toHaveLength(2);
+      await rejection(t.outer.Required(() => t.dataSource.query('SELECT 1').then(run)));
+      expect(results).toHaveLength(2);
+      expect(results[0]).toStrictEqual(results[1]);
+    }
+    expect(await t.stored()).toEqual(['a']);
+  });
+
+  it.each(['lose-request', 'lose-reply'])(
+    "takes effect once, if it is the application's own and the connection was stale (%s)",
+    async (fault) => {
+      proxy.breakAt(/START TRANSACTION.*INSERT/s, fault);
+      await t.outer.Required(() => t.dataSource.query(INSERT, ['a']));
+      expect(await t.stored()).toEqual(['a']);
+    },
+  );
+
+  it("dooms the transaction, if it is the application's own and cannot be parsed", async () => {
+    let caught;
+    const work = async () => (caught = await rejection(t.dataSource.query('SELEC $1', [1])));
+    expect(await ending(t.outer.Required(work))).toBe('TransactionRolledbackLocalException');
+    expect(caught).toMatchObject({ name: 'QueryFailedError', code: '42601' });
+  });
 
   it('leaves a lost COMMIT unknown', async () => {
     proxy.breakAt(/COMMIT/, 'lose-reply');

@@ -9,6 +9,8 @@ export interface StatementResult {
   readonly records: Record<string, unknown>[];
   /** The rows that a write matched. */
   readonly affected: number;
+  /** For a plain statement: what TypeORM's own runner would have given as its raw result. */
+  readonly raw?: unknown;
   /** The generated key of an INSERT: the first row's on MariaDB, the last row's on SQLite. */
   readonly insertId?: number | bigint | string;
 }
@@ -17,6 +19,8 @@ export interface StatementResult {
 export interface Statement {
   readonly sql: string;
   readonly parameters: unknown[];
+  /** Set for one of the application's own, which is never prepared. */
+  readonly plain?: true;
 }
 
 /** How to run one statement. */

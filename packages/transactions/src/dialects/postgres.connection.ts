@@ -56,13 +56,19 @@ export class PostgresConnection implements Connection {
 
   beginWith(
     options: BeginOptions,
-    { sql, parameters }: Statement,
+    { sql, parameters, plain }: Statement,
   ): Promise<StatementResult> | undefined {
-    const name = this.statementNames?.get(sql);
-    if (name === undefined || !isPrepared(this.client, name)) return undefined;
+    const name = plain ? undefined : this.statementNames?.get(sql);
+    // Without parameters, a plain text may hold several statements, which must go by themselves.
+    const fits = plain
+      ? parameters.length > 0 && !!this.client.connection
+      : name !== undefined && isPrepared(this.client, name);
+    if (!fits) return undefined;
     const opening = (this.opening = { text: this.beginning(options), answered: false });
     this.dataSource.logger.logQuery(opening.text, undefined, this.runner);
-    return this.send({ text: sql, values: parameters, name, opening }).then(resultOf);
+    return this.send({ text: sql, values: parameters, name, opening }).then(
+      plain ? plainResultOf : resultOf,
+    );
   }
 
   /** The two answers come together, so a slow statement delays that of its BEGIN too. */
@@ -206,4 +212,10 @@ export class PostgresConnection implements Connection {
 
 function resultOf({ rows, rowCount }: PgResult): StatementResult {
   return { records: rows, affected: rowCount ?? 0 };
+}
+
+function plainResultOf(result: PgResult): StatementResult {
+  const { command, rows, rowCount } = result;
+  const raw = command === 'UPDATE' || command === 'DELETE' ? [rows, rowCount] : rows;
+  return { records: rows, affected: rowCount ?? 0, raw };
 }

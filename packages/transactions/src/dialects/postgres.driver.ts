@@ -55,7 +55,7 @@ export interface PgRequest {
   readonly text: string;
   readonly values?: unknown[] | undefined;
   readonly name?: string | undefined;
-  /** Only for a statement that {@link isPrepared}. */
+  /** Only for a statement that {@link isPrepared}, or that has values and no name. */
   readonly opening?: Opening | undefined;
 }
 
@@ -82,8 +82,8 @@ const openingQueryClasses = new WeakMap<PgQueryClass, PgQueryClass>();
 
 /**
  * A query that sends its `opening` first. No Sync comes between the two, so if the BEGIN fails the
- * server skips the statement, which can therefore never run outside the transaction. The statement
- * must need no Parse of its own: `pg` would take the reply to the BEGIN's for that.
+ * server skips the statement, which can therefore never run outside the transaction. A named
+ * statement must need no Parse of its own: `pg` would take the reply to the BEGIN's for that.
  */
 function openingQueryClass(Query: PgQueryClass): PgQueryClass {
   const known = openingQueryClasses.get(Query);

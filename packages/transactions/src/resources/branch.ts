@@ -24,6 +24,9 @@ const NO_PARAMETERS: unknown[] = [];
 
 type Work<T> = (connection: Connection, reply?: Opened['reply']) => Promise<T>;
 
+/** Sends a statement of the application's through TypeORM's runner, unless it has its reply already. */
+export type PlainWork<T> = (runner: QueryRunner, reply?: Opened['reply']) => Promise<T>;
+
 /** One transaction's statements on one data source. It takes a connection at the first of them. */
 export class Branch {
   /** What TypeORM's subscribers see as `queryRunner.data`. */
@@ -80,18 +83,21 @@ export class Branch {
   /**
    * Runs a statement of the application's own. A failure dooms the transaction on every database:
    * it may be one of several that make up a `save()`.
+   *
+   * @param parameters Lets it go along with the BEGIN. `work` then gets its reply instead of sending it.
    */
-  run<T>(sql: string, work: (runner: QueryRunner) => Promise<T>): Promise<T> {
+  run<T>(sql: string, work: PlainWork<T>, parameters?: unknown[]): Promise<T> {
     if (this.resource.dialect.endsTransaction.test(sql)) return Promise.reject(this.wouldEnd(sql));
-    return this.submit(sql, async (connection) => {
+    const attempt: Work<T> = async (connection, reply) => {
       try {
-        const result = await work(connection.runner);
+        const result = await work(connection.runner, reply);
         this.failure = undefined;
         return result;
       } catch (error) {
         throw this.failed(error, connection, true);
       }
-    });
+    };
+    return this.submit(sql, attempt, parameters && { sql, parameters, plain: true });
   }
 
   /** Does the container's own work after the transaction has closed to everybody else's. */

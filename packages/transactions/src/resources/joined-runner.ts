@@ -1,12 +1,14 @@
 import type { Call } from '@nest-beans/core/internal';
 import type { Readable } from 'node:stream';
 import {
+  QueryResult,
   QueryRunnerAlreadyReleasedError,
   TransactionNotStartedError,
   type QueryRunner,
 } from 'typeorm';
 import type { Transaction } from '../transaction/transaction.js';
 import type { IsolationLevel } from '../transactions.options.js';
+import type { PlainWork } from './branch.js';
 import type { Resource } from './resource.js';
 import { RowStream } from './row-stream.js';
 import { mayWrite, type Savepoint } from './savepoints.js';
@@ -32,19 +34,27 @@ export function joinedRunner(
     frame: resource.container.currentCall(),
   });
 
-  const send = async <T>(sql: string, work: (physical: QueryRunner) => Promise<T>): Promise<T> => {
+  const send = async <T>(sql: string, work: PlainWork<T>, parameters?: unknown[]): Promise<T> => {
     if (runner.isReleased) throw new QueryRunnerAlreadyReleasedError();
     const from = origin();
     const writes = mayWrite(sql);
     await transaction.flush(writes ? sql : undefined);
     if (writes) transaction.noteWork(runner);
-    return branch.run(sql, (physical) => {
+    const recorded: PlainWork<T> = (physical, reply) => {
       if (branch.hasOpenSavepoint) branch.savepoints.record(sql, from);
-      return work(physical);
-    });
+      return work(physical, reply);
+    };
+    return branch.run(sql, recorded, parameters);
   };
   const query: Query = (sql, parameters, structured) =>
-    send(sql, (physical) => (physical.query as Query)(sql, parameters, structured));
+    send(
+      sql,
+      (physical, reply) =>
+        reply?.then((result) =>
+          structured ? Object.assign(new QueryResult(), result) : result.raw,
+        ) ?? (physical.query as Query)(sql, parameters, structured),
+      Array.isArray(parameters) ? parameters : undefined,
+    );
 
   const overrides = {
     data: branch.data,
