@@ -101,11 +101,14 @@ function identity(account: string) {
   return { uid: id('-u'), gid: id('-g') };
 }
 
-/** A suite that runs only where the servers' programs are installed, and says so when it skips. */
+/** A suite that runs only where the engines' variables are set and their programs installed. */
 export function describeWithServers(engines: ServerEngine[], title: string, suite: () => void) {
-  const missing = engines
-    .flatMap((engine) => [recipes[engine].installer, recipes[engine].server])
-    .filter((program) => !locate(program));
+  const variables = engines.map((engine) => `TEST_${engine.toUpperCase()}_URL`);
+  const programs = engines.flatMap((engine) => [recipes[engine].installer, recipes[engine].server]);
+  const missing = [
+    ...variables.filter((name) => !process.env[name]),
+    ...programs.filter((program) => !locate(program)),
+  ];
   if (missing.length === 0) describe(title, suite);
   else describe.skip(`${title} (needs ${missing.join(', ')})`, suite);
 }
