@@ -35,3 +35,7 @@ export type { BeanMethod, Implementation, MethodSource } from './definitions/bea
 export type { Bean } from './definitions/bean.js';
 export { BeanContext, markableTransaction } from './environment/bean-context.js';
 export { SAVED_REFERENCE, type SavedReference } from './views/saved-reference.js';
+export * from './telemetry/index.js';
+export * from './inspection/index.js';
+export * from './values/index.js';
+export * from './background/index.js';
