@@ -25,3 +25,7 @@ export { readModel } from './descriptor.js';
 export { Problems } from './problems.js';
 export { loadFile } from './xml/load-file.js';
 export { decodeText } from './xml/decode.js';
+export type * from './model/beans.js';
+export type * from './model/ejb-jar.js';
+export type * from './model/environment.js';
+export type { Problem, Source } from './problems.js';

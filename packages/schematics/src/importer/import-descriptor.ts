@@ -1,5 +1,10 @@
-import type { EjbJar, Problem } from '@nest-beans/descriptor';
-import { loadFile, Problems, readModel } from '@nest-beans/descriptor/internal';
+import {
+  loadFile,
+  Problems,
+  readModel,
+  type EjbJar,
+  type Problem,
+} from '@nest-beans/descriptor/internal';
 import { basename } from 'node:path';
 import * as estree from 'prettier/plugins/estree';
 import * as typescript from 'prettier/plugins/typescript';

@@ -1,5 +1,10 @@
-import type { BeanRef, EnvEntry, EnvironmentName, ResourceRef } from '@nest-beans/descriptor';
-import { simpleName } from '@nest-beans/descriptor/internal';
+import {
+  simpleName,
+  type BeanRef,
+  type EnvEntry,
+  type EnvironmentName,
+  type ResourceRef,
+} from '@nest-beans/descriptor/internal';
 import { camelCase, isIdentifier, memberName, NamePool } from '../plan/names.js';
 import type { ClassWriter } from './class-writer.js';
 import type { LibraryName } from './library.js';

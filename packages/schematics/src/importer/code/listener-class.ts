@@ -1,4 +1,4 @@
-import type { MessageDrivenBean } from '@nest-beans/descriptor';
+import type { MessageDrivenBean } from '@nest-beans/descriptor/internal';
 import { compileSelector, QueryError } from '@nest-beans/ql';
 import type { NamePool } from '../plan/names.js';
 import type { BeanPlan, Plan } from '../plan/plan.js';

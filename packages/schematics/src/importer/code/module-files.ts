@@ -1,4 +1,4 @@
-import type { MessageDrivenBean, SessionBean } from '@nest-beans/descriptor';
+import type { MessageDrivenBean, SessionBean } from '@nest-beans/descriptor/internal';
 import { kebabCase, NamePool } from '../plan/names.js';
 import { isEntityPlan, type BeanPlan, type Export, type Plan } from '../plan/plan.js';
 import { entityFile } from './entity-class.js';

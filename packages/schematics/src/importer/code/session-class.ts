@@ -1,5 +1,4 @@
-import type { SessionBean } from '@nest-beans/descriptor';
-import { restricts, strictest } from '@nest-beans/descriptor/internal';
+import { restricts, strictest, type SessionBean } from '@nest-beans/descriptor/internal';
 import { differ } from '../plan/bean-rules.js';
 import { isIdentifier } from '../plan/names.js';
 import type { BeanPlan, Plan } from '../plan/plan.js';

@@ -1,4 +1,4 @@
-import type { SessionBean } from '@nest-beans/descriptor';
+import type { SessionBean } from '@nest-beans/descriptor/internal';
 import type { BeanPlan } from '../plan/plan.js';
 import { javaCallback } from './callbacks.js';
 import type { ClassWriter } from './class-writer.js';

@@ -1,9 +1,9 @@
-import type { EnterpriseBean } from '@nest-beans/descriptor';
 import {
   isEntity,
   isMetadataMethod,
   partOf,
   simpleName,
+  type EnterpriseBean,
   type Part,
 } from '@nest-beans/descriptor/internal';
 import type { Notes } from '../report/notes.js';

@@ -1,5 +1,4 @@
-import type { Source } from '@nest-beans/descriptor';
-import { strictest, type Permission } from '@nest-beans/descriptor/internal';
+import { strictest, type Permission, type Source } from '@nest-beans/descriptor/internal';
 import type { BeanSource } from '../java/bean-source.js';
 import type { JavaAnnotation } from '../java/java-model.js';
 import type { Notes } from '../report/notes.js';

@@ -1,7 +1,8 @@
-import type { ContainerTransaction, EnterpriseBean } from '@nest-beans/descriptor';
 import {
   describePermission,
   strictest,
+  type ContainerTransaction,
+  type EnterpriseBean,
   type Part,
   type Permission,
   type ResolvedMethod,

@@ -1,5 +1,4 @@
-import type { Source } from '@nest-beans/descriptor';
-import { accessorsOf, simpleName } from '@nest-beans/descriptor/internal';
+import { accessorsOf, simpleName, type Source } from '@nest-beans/descriptor/internal';
 import type { JavaVariable } from '../java/java-model.js';
 import type { JavaSources } from '../java/java-sources.js';
 import type { Notes } from '../report/notes.js';

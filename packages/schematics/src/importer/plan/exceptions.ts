@@ -1,5 +1,4 @@
-import type { EjbJar } from '@nest-beans/descriptor';
-import { simpleName } from '@nest-beans/descriptor/internal';
+import { simpleName, type EjbJar } from '@nest-beans/descriptor/internal';
 import type { JavaClass } from '../java/java-model.js';
 import type { JavaSources } from '../java/java-sources.js';
 import type { BeanPlan, ExceptionPlan, Export } from './plan.js';

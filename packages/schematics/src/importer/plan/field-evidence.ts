@@ -1,4 +1,4 @@
-import type { Query } from '@nest-beans/descriptor';
+import type { Query } from '@nest-beans/descriptor/internal';
 import {
   parseQuery,
   QueryError,

@@ -1,4 +1,3 @@
-import type { EjbJar, EnterpriseBean } from '@nest-beans/descriptor';
 import {
   entriesByBean,
   groupBy,
@@ -8,6 +7,8 @@ import {
   resolveMethods,
   rolesOf,
   simpleName,
+  type EjbJar,
+  type EnterpriseBean,
   type Problems,
 } from '@nest-beans/descriptor/internal';
 import { RESERVED_CLASS_NAMES } from '../code/library.js';

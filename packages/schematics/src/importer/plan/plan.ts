@@ -1,5 +1,12 @@
-import type { EjbJar, EnterpriseBean, EntityBean, Query, Source } from '@nest-beans/descriptor';
-import type { Links, MethodEntry } from '@nest-beans/descriptor/internal';
+import type {
+  EjbJar,
+  EnterpriseBean,
+  EntityBean,
+  Links,
+  MethodEntry,
+  Query,
+  Source,
+} from '@nest-beans/descriptor/internal';
 import type { BeanSource } from '../java/bean-source.js';
 import type { JavaClass } from '../java/java-model.js';
 import type { Notes } from '../report/notes.js';

@@ -1,5 +1,4 @@
-import type { Query } from '@nest-beans/descriptor';
-import { queryNames, simpleName } from '@nest-beans/descriptor/internal';
+import { queryNames, simpleName, type Query } from '@nest-beans/descriptor/internal';
 import { QueryCompiler, QueryError, type CompiledQuery, type EntityModel } from '@nest-beans/ql';
 import { signatureOf } from '../java/bean-source.js';
 import { erased, type JavaMethod } from '../java/java-model.js';

@@ -1,4 +1,4 @@
-import type { Relation, RelationRole } from '@nest-beans/descriptor';
+import type { Relation, RelationRole } from '@nest-beans/descriptor/internal';
 import type { Notes } from '../report/notes.js';
 import { memberName } from './names.js';
 import { isEntityPlan, type BeanPlan, type EntityPlan, type RelationPlan } from './plan.js';

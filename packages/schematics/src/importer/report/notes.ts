@@ -1,4 +1,4 @@
-import type { Source } from '@nest-beans/descriptor';
+import type { Source } from '@nest-beans/descriptor/internal';
 
 /** What a note is about, most urgent first. */
 export const NOTE_KINDS = ['invalid', 'not-carried-over', 'changed', 'guess', 'to-port'] as const;
