@@ -8,7 +8,7 @@ import { insidePath, parseName } from '../project/names.js';
 import { Project } from '../project/project.js';
 import type { Rendering, Template, TemplateContext } from '../templates/template.js';
 import type { GeneratorOptions } from './catalogue.js';
-import { wire } from './wiring.js';
+import { depend, wire, type EntityLoading } from './wiring.js';
 
 /** Writes a class and its test, registers it, and adds the modules and packages that it needs. */
 export async function generateClass(
@@ -30,6 +30,7 @@ export async function generateClass(
     options,
     library: (library) => project.specifierOf(library),
     sibling: (role) => project.relativeImport(pathOf(role), pathOf(role)),
+    earlier: (role) => draft.read(pathOf(role)),
   };
 
   const rendering = template.render(context);
@@ -48,15 +49,23 @@ export async function generateClass(
     draft.create(pathOf(role), await formatted(project, text));
   draft.notes.push(...(rendering.notes ?? []));
 
+  // Root modules and the database are the application's to choose, not a library's.
+  const leaveRoot = (): EntityLoading => {
+    const modules = depend(project, template.features);
+    draft.notes.push(`The application needs forRoot() of ${modules.join(', ')}.`);
+    return 'listed';
+  };
   if (options.skipImport) {
-    await wire(project, template.features, undefined);
+    leaveRoot();
   } else {
     const module = options.module
       ? insidePath(options.module, 'The module')
       : nearestModule(project, folder);
-    const code = await wire(project, template.features, rootModule(project) ?? module);
+    const loading = project.isLibrary
+      ? leaveRoot()
+      : await wire(project, template.features, rootModule(project) ?? module);
     const specifierOf = (role: string): string => project.relativeImport(module, pathOf(role));
-    await register(project, module, entriesOf(project, rendering, specifierOf, code));
+    await register(project, module, entriesOf(project, rendering, specifierOf, loading));
   }
   if (options.spec) addTestDependencies(project);
 }
@@ -65,18 +74,18 @@ function entriesOf(
   project: Project,
   { provider, entity }: Rendering,
   specifierOf: (role: string) => string,
-  applicationCode: string,
+  loading: EntityLoading,
 ): ModuleEntry[] {
   const entries: ModuleEntry[] = [];
-  if (entity) {
+  if (entity && loading !== 'automatic')
+    project.draft.notes.push(`Add ${entity.name} to TypeORM's entities, and create its table.`);
+  if (entity && loading !== 'without-nest') {
     project.needPackage('@nestjs/typeorm');
     entries.push({
       list: 'imports',
       code: `TypeOrmModule.forFeature([${entity.name}])`,
       imports: { TypeOrmModule: '@nestjs/typeorm', [entity.name]: specifierOf(entity.role) },
     });
-    if (!/\bautoLoadEntities:\s*true/.test(applicationCode))
-      project.draft.notes.push(`Add ${entity.name} to TypeORM's entities, and create its table.`);
   }
   if (provider) {
     const imports = { [provider.name]: specifierOf(provider.role) };
@@ -98,8 +107,9 @@ function prepareTests(project: Project): string {
 }
 
 function addTestDependencies(project: Project): void {
-  project.needLibrary('testing', 'devDependencies');
-  for (const name of ['@nestjs/testing', '@nestjs/typeorm', 'better-sqlite3'] as const)
+  for (const library of ['testing', 'transactions'] as const)
+    project.needLibrary(library, 'devDependencies');
+  for (const name of ['@nestjs/testing', 'better-sqlite3', 'typeorm'] as const)
     project.needPackage(name, 'devDependencies');
 }
 

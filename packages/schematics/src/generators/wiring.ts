@@ -1,8 +1,9 @@
 import { posix } from 'node:path';
 import { GeneratorError } from '../generator.error.js';
+import { ApplicationCode } from '../project/application-code.js';
 import type { Draft } from '../project/draft.js';
-import type { ModuleEntry } from '../project/module-editor.js';
-import { applicationCode, nearestModule, register, rootModule } from '../project/modules.js';
+import { isTaken, type ModuleEntry } from '../project/module-editor.js';
+import { nearestModule, register, rootModule } from '../project/modules.js';
 import { insidePath } from '../project/names.js';
 import { Project } from '../project/project.js';
 import type { GeneratorOptions } from './catalogue.js';
@@ -11,7 +12,7 @@ interface Wiring {
   readonly module: string;
   /** Whether it needs a data source and `TransactionsModule`. */
   readonly database: boolean;
-  /** The export that creates its tables. */
+  /** The export that creates its tables. Such a module also has work to finish at shutdown. */
   readonly migrations?: string;
 }
 
@@ -34,6 +35,12 @@ const DATA_SOURCE =
   "TypeOrmModule.forRoot({ type: 'better-sqlite3', database: '.data/app.sqlite', " +
   "autoLoadEntities: true, synchronize: process.env.NODE_ENV !== 'production' })";
 
+/** TypeORM's drivers for the database servers that Nest Beans runs on. */
+const SERVER_DRIVERS = ['pg', 'mysql', 'mysql2'];
+
+/** How an application's data source comes to know an entity. */
+export type EntityLoading = 'automatic' | 'listed' | 'without-nest';
+
 /** The `nest-add` generator. */
 export async function addModules(draft: Draft, options: GeneratorOptions): Promise<void> {
   const project = new Project(draft, options.sourceRoot);
@@ -50,44 +57,88 @@ export async function addModules(draft: Draft, options: GeneratorOptions): Promi
   await wire(project, wanted as Feature[], module);
 }
 
-/**
- * Gives the project the features that it lacks: their dependencies and, if a module's file is given,
- * their root modules. Resolves to the application's code as it then is.
- */
+/** Gives the project the dependencies of some features, and names the modules that they need. */
+export function depend(project: Project, wanted: readonly Feature[]): string[] {
+  const features = withPrerequisites(wanted);
+  for (const feature of features) project.needLibrary(feature);
+  if (features.includes('transactions')) project.needPackage('typeorm');
+  if (features.includes('messaging')) project.needPackage('@nestjs/microservices');
+  return features.map((feature) => WIRING[feature].module);
+}
+
+/** Gives the application whose root module is in a file the features that it lacks. */
 export async function wire(
   project: Project,
   wanted: readonly Feature[],
-  module: string | undefined,
-): Promise<string> {
-  const database = wanted.some((feature) => WIRING[feature].database);
-  const features = FEATURES.filter(
-    (feature) => wanted.includes(feature) || (database && feature === 'transactions'),
-  );
-  for (const feature of features) project.needLibrary(feature);
-  if (database) project.needPackage('typeorm');
-  if (features.includes('messaging')) project.needPackage('@nestjs/microservices');
-  if (module === undefined) return '';
-
+  module: string,
+): Promise<EntityLoading> {
+  const { draft, sourceRoot } = project;
   // The source root lies below the root module if nest-cli.json has a `baseDir`.
   const folder = posix.dirname(module);
-  const top = project.sourceRoot.startsWith(`${folder}/`) ? folder : project.sourceRoot;
-  const codeNow = (): string => applicationCode(project, top) + project.draft.read(module);
-  const code = applicationCode(project, top);
-  const has = (name: string): boolean => new RegExp(`\\b${name}\\s*\\.forRoot`).test(code);
+  const code = new ApplicationCode(
+    draft,
+    sourceRoot.startsWith(`${folder}/`) ? folder : sourceRoot,
+  );
+  const features = withPrerequisites(wanted);
+  const missing = features.filter(
+    (feature) => !code.hasRoot(WIRING[feature].module, project.specifierOf(feature)),
+  );
+  const own = dataSourceOf(project, code);
+  depend(project, wanted);
 
-  const entries: ModuleEntry[] = [];
-  const hasDataSource = has('TypeOrmModule') || /\bnew DataSource\(/.test(code);
-  if (database && !hasDataSource) entries.push(addDataSource(project));
-  for (const feature of features) {
-    const { module: name, migrations }: Wiring = WIRING[feature];
-    if (has(name)) continue;
-    const specifier = project.specifierOf(feature);
-    entries.push({ list: 'imports', code: `${name}.forRoot()`, imports: { [name]: specifier } });
-    if (migrations && hasDataSource && !/\bsynchronize:(?!\s*false)/.test(code))
-      project.draft.notes.push(`Add ...${migrations} from ${specifier} to TypeORM's migrations.`);
-  }
+  const entries = missing.map((feature) => rootEntry(project, module, feature));
+  if (features.includes('transactions') && !own) entries.unshift(addDataSource(project));
   await register(project, module, entries);
-  return codeNow();
+  draft.notes.push(...adviceOn(project, missing, code, own !== undefined));
+  return own ?? 'automatic';
+}
+
+function withPrerequisites(wanted: readonly Feature[]): Feature[] {
+  const database = wanted.some((feature) => WIRING[feature].database);
+  return FEATURES.filter(
+    (feature) => wanted.includes(feature) || (database && feature === 'transactions'),
+  );
+}
+
+/** The kind of data source that the application has, if it has one. */
+function dataSourceOf(project: Project, code: ApplicationCode): EntityLoading | undefined {
+  if (code.has(/\bTypeOrmModule\s*\.forRoot/))
+    return code.has(/\bautoLoadEntities:\s*true/) ? 'automatic' : 'listed';
+  if (code.has(/\bnew DataSource\(/)) return 'without-nest';
+  // It is set up in a library, then. A second default data source would take its writes.
+  const hasServer = SERVER_DRIVERS.some((driver) => project.rangeOf(driver));
+  return hasServer && project.rangeOf('@nestjs/typeorm') && project.isWorkspace
+    ? 'listed'
+    : undefined;
+}
+
+/** An application may well have a `SessionModule` or a `SecurityModule` of its own. */
+function rootEntry(project: Project, path: string, feature: Feature): ModuleEntry {
+  const { module } = WIRING[feature];
+  const specifier = project.specifierOf(feature);
+  const taken = isTaken(path, project.draft.read(path) ?? '', module, specifier);
+  const local = taken ? `Beans${module}` : module;
+  const imports = { [taken ? `${module} as ${local}` : module]: specifier };
+  return { list: 'imports', code: `${local}.forRoot()`, imports };
+}
+
+/** What is left for the user to know or do, once these features are added. */
+function* adviceOn(
+  project: Project,
+  added: readonly Feature[],
+  code: ApplicationCode,
+  hadDataSource: boolean,
+): Iterable<string> {
+  const stored = added.flatMap((feature) => {
+    const { migrations }: Wiring = WIRING[feature];
+    return migrations ? `...${migrations} from ${project.specifierOf(feature)}` : [];
+  });
+  if (stored.length > 0 && hadDataSource && !code.has(/\bsynchronize:(?!\s*false)/))
+    yield `Add ${stored.join(' and ')} to TypeORM's migrations.`;
+  if (stored.length > 0 && !code.has(/\.enableShutdownHooks\(/))
+    yield 'Call app.enableShutdownHooks() in main.ts, so that a stop finishes work and saves conversations.';
+  if (added.includes('exceptions'))
+    yield 'ExceptionsModule gives every error response the form of RFC 9457 problem details.';
 }
 
 function addDataSource(project: Project): ModuleEntry {

@@ -43,7 +43,14 @@ export class Draft {
 
   /** Replaces a file with an edited form of itself. */
   edit(path: string, text: string): void {
-    if (text !== this.read(path)) this.texts.set(path, text);
+    if (text === this.read(path)) return;
+    // Reading has put this character in place of each byte that it could not decode.
+    if (text.includes('\uFFFD'))
+      throw new GeneratorError(
+        'GENERATOR_CANNOT_REGISTER',
+        `Nothing was written. An edit would damage ${path}, which is not UTF-8. Save it as UTF-8.`,
+      );
+    this.texts.set(path, text);
   }
 
   /** The files to write. Throws if one would replace the user's own. */

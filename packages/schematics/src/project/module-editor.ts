@@ -6,7 +6,7 @@ import { literal } from '../importer/code/text.js';
 export interface ModuleEntry {
   readonly list: 'imports' | 'providers';
   readonly code: string;
-  /** The module specifier of each name. */
+  /** The module specifier of each name, which may be written `Theirs as Ours`. */
   readonly imports: Readonly<Record<string, string>>;
 }
 
@@ -16,6 +16,11 @@ export function withEntry(path: string, text: string, entry: ModuleEntry): strin
   for (const [name, specifier] of Object.entries(entry.imports)) editor.addImport(name, specifier);
   editor.addToList(entry.list, entry.code);
   return editor.text;
+}
+
+/** Whether a file uses a name for something other than the export of that module. */
+export function isTaken(path: string, text: string, name: string, specifier: string): boolean {
+  return new ModuleEditor(path, text).meaningOf(name, specifier) === 'another';
 }
 
 class ModuleEditor {
@@ -30,18 +35,24 @@ class ModuleEditor {
     this.insert(0, '');
   }
 
-  addImport(name: string, specifier: string): void {
-    const imports = this.source.statements.filter(ts.isImportDeclaration);
+  meaningOf(name: string, specifier: string): 'none' | 'same' | 'another' {
     const owner = this.source.statements.find((statement) => declares(statement, name));
-    if (owner) {
-      const from =
-        ts.isImportDeclaration(owner) && (owner.moduleSpecifier as ts.StringLiteral).text;
-      if (from && from.replace(/\.js$/, '') === specifier.replace(/\.js$/, '')) return;
-      this.refuse(`it already has another ${name}. Choose another name`);
-    }
-    const isRelative = (one: ts.ImportDeclaration): boolean =>
-      (one.moduleSpecifier as ts.StringLiteral).text.startsWith('.');
-    const kin = imports.filter((one) => isRelative(one) === specifier.startsWith('.'));
+    if (!owner) return 'none';
+    const bare = (one: string): string => one.replace(/\.js$/, '');
+    const from = ts.isImportDeclaration(owner) && specifierOf(owner);
+    return from && bare(from) === bare(specifier) ? 'same' : 'another';
+  }
+
+  addImport(name: string, specifier: string): void {
+    const local = name.split(' as ').at(-1)!;
+    const meaning = this.meaningOf(local, specifier);
+    if (meaning === 'same') return;
+    if (meaning === 'another') this.refuse(`it already has another ${local}. Choose another name`);
+
+    const imports = this.source.statements.filter(ts.isImportDeclaration);
+    const kin = imports.filter(
+      (one) => specifierOf(one).startsWith('.') === specifier.startsWith('.'),
+    );
     const last = kin.at(-1) ?? imports.at(-1);
     const quoted = /^[^'"\\\p{Cc}]*$/u.test(specifier) ? `'${specifier}'` : literal(specifier);
     const line = `import { ${name} } from ${quoted};`;
@@ -113,6 +124,10 @@ class ModuleEditor {
         'With --skip-import a generator leaves the modules alone.',
     );
   }
+}
+
+function specifierOf({ moduleSpecifier }: ts.ImportDeclaration): string {
+  return (moduleSpecifier as ts.StringLiteral).text;
 }
 
 function nameOf(name: ts.PropertyName): string {

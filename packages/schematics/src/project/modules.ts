@@ -46,31 +46,12 @@ export async function register(
   if (old === undefined) throw new GeneratorError('GENERATOR_NO_MODULE', `There is no ${path}.`);
   const text = entries.reduce((sofar, entry) => withEntry(path, sofar, entry), old);
   if (text === old) return;
-  try {
-    project.draft.edit(path, await formattedLike(project, old, text));
-  } catch (cause) {
+  const edited = await formattedLike(project, old, text).catch((cause: Error) => {
     throw new GeneratorError(
       'GENERATOR_CANNOT_REGISTER',
-      `Nothing was written. ${path} cannot be read: ${(cause as Error).message.split('\n')[0]}`,
+      `Nothing was written. ${path} cannot be read: ${cause.message.split('\n')[0]}`,
       { cause },
     );
-  }
-}
-
-/** The application's own code around `folder`, as one text without tests and whole-line comments. */
-export function applicationCode({ draft }: Project, folder: string): string {
-  const textsIn = (one: string): string[] => {
-    const { files, folders } = draft.files.list(one);
-    return [
-      ...files
-        .filter((name) => /(?<!spec|test)\.ts$/.test(name))
-        .map((name) => draft.read(posix.join(one, name)) ?? ''),
-      ...folders
-        .filter((name) => !/^(node_modules|dist|\..*)$/.test(name))
-        .flatMap((name) => textsIn(posix.join(one, name))),
-    ];
-  };
-  return textsIn(folder)
-    .join('\n')
-    .replace(/^\s*(\/\/.*|\/\*[^]*?\*\/)/gm, '');
+  });
+  project.draft.edit(path, edited);
 }

@@ -7,12 +7,26 @@ import { RANGES, VERSION, type Library, type ThirdParty } from './versions.js';
 /** The fields of a package.json that the generators read. */
 export interface Manifest {
   readonly type?: string;
+  readonly packageManager?: string;
+  readonly workspaces?: unknown;
   readonly scripts?: Record<string, string>;
   dependencies?: Record<string, string>;
   devDependencies?: Record<string, string>;
 }
 
-const LOCK_FILES = { 'pnpm-lock.yaml': 'pnpm', 'yarn.lock': 'yarn', 'bun.lock': 'bun' };
+/** The fields of a nest-cli.json that the generators read. */
+interface NestCli {
+  readonly sourceRoot?: string;
+  readonly projects?: Record<string, { readonly type?: string; readonly sourceRoot?: string }>;
+}
+
+const LOCK_FILES = {
+  'pnpm-lock.yaml': 'pnpm',
+  'yarn.lock': 'yarn',
+  'bun.lock': 'bun',
+  'bun.lockb': 'bun',
+  'package-lock.json': 'npm',
+};
 
 /** The Nest application that a generator adds to, and its conventions. */
 export class Project {
@@ -21,13 +35,15 @@ export class Project {
   readonly folder: string;
   /** That folder and those above it that have a package.json, as in a workspace. */
   private readonly packages: string[];
+  private readonly cli: NestCli;
+  private readonly nestMajor: keyof typeof RANGES;
 
   constructor(
     readonly draft: Draft,
     sourceRoot: string | undefined,
   ) {
-    const configured = readJson<{ sourceRoot?: string }>(draft, 'nest-cli.json')?.sourceRoot;
-    this.sourceRoot = insidePath(sourceRoot ?? configured ?? 'src', 'The source root');
+    this.cli = readJson<NestCli>(draft, 'nest-cli.json') ?? {};
+    this.sourceRoot = insidePath(sourceRoot ?? this.cli.sourceRoot ?? 'src', 'The source root');
     this.packages = upwardsFrom(this.sourceRoot).filter((folder) => this.manifestIn(folder));
     if (this.packages[0] === undefined || !this.rangeOf('@nestjs/core'))
       throw new GeneratorError(
@@ -36,6 +52,30 @@ export class Project {
           'application, or start one with `nest-beans generate application <name>`.',
       );
     this.folder = this.packages[0];
+    this.nestMajor = this.findNestMajor();
+  }
+
+  /** Whether it may share code with other projects: by Nest's, Nx's or a package manager's means. */
+  get isWorkspace(): boolean {
+    const { files } = this.draft.files.list('.');
+    return (
+      Object.keys(this.cli.projects ?? {}).length > 0 ||
+      ['nx.json', 'pnpm-workspace.yaml'].some((name) => files.includes(name)) ||
+      this.manifestIn('.')?.workspaces !== undefined
+    );
+  }
+
+  /** Whether the Nest CLI or Nx knows the sources as a library, which has no root module. */
+  get isLibrary(): boolean {
+    const folders = upwardsFrom(this.sourceRoot);
+    const nxType = (folder: string): string | undefined =>
+      readJson<{ projectType?: string }>(this.draft, posix.join(folder, 'project.json'))
+        ?.projectType;
+    return (
+      Object.values(this.cli.projects ?? {}).some(
+        ({ type, sourceRoot = '' }) => type === 'library' && folders.includes(sourceRoot),
+      ) || folders.map(nxType).find(Boolean) === 'library'
+    );
   }
 
   /** The version that the project asks for, if it depends on the package. */
@@ -67,17 +107,28 @@ export class Project {
 
   /** Makes the project depend on a Nest Beans library. */
   needLibrary(library: Library, field: DependencyField = 'dependencies'): void {
-    if (!this.rangeOf('nest-beans')) this.depend(`@nest-beans/${library}`, `^${VERSION}`, field);
+    const name = this.rangeOf('nest-beans') ? 'nest-beans' : `@nest-beans/${library}`;
+    this.depend(name, `^${VERSION}`, field);
   }
 
   /** Makes the project depend on another package, in a version that suits its Nest. */
   needPackage(name: ThirdParty, field: DependencyField = 'dependencies'): void {
-    const installed = readJson<{ version?: string }>(
-      this.draft,
-      'node_modules/@nestjs/core/package.json',
+    this.depend(name, RANGES[this.nestMajor][name], field);
+  }
+
+  private findNestMajor(): keyof typeof RANGES {
+    // A range such as `catalog:` or `>=10` does not say.
+    const asked = /^[~^=v]?(\d+)[^|]*$/.exec(this.rangeOf('@nestjs/core')!)?.[1];
+    const installed = this.packages
+      .map((folder) => posix.join(folder, 'node_modules/@nestjs/core/package.json'))
+      .map((path) => readJson<{ version?: string }>(this.draft, path)?.version)
+      .find(Boolean);
+    const major = parseInt(asked ?? installed ?? '12');
+    if (major >= 11) return major === 11 ? 11 : 12;
+    throw new GeneratorError(
+      'GENERATOR_NO_PROJECT',
+      `The project is on Nest ${major}, and Nest Beans needs 11 or 12. Upgrade Nest first.`,
     );
-    const major = /\d+/.exec(this.rangeOf('@nestjs/core')!) ?? /\d+/.exec(installed?.version ?? '');
-    this.depend(name, RANGES[Number(major?.[0]) <= 11 ? 11 : 12][name], field);
   }
 
   private depend(name: string, range: string, field: DependencyField): void {
@@ -97,7 +148,13 @@ export class Project {
 
   private packageManager(): string {
     const names = this.packages.flatMap((folder) => this.draft.files.list(folder).files);
-    return Object.entries(LOCK_FILES).find(([file]) => names.includes(file))?.[1] ?? 'npm';
+    const locked = Object.entries(LOCK_FILES).find(([file]) => names.includes(file))?.[1];
+    // In a workspace's package the lock file is out of sight, but its manager has started us.
+    const named = [
+      ...this.packages.map((folder) => this.manifestIn(folder)?.packageManager),
+      process.env.npm_config_user_agent,
+    ].map((text) => /^(npm|pnpm|yarn|bun)[@/]/.exec(text ?? '')?.[1]);
+    return locked ?? named.find(Boolean) ?? 'npm';
   }
 
   private manifestIn(folder: string): Manifest | undefined {

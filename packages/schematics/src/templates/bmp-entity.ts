@@ -6,15 +6,19 @@ export const bmpEntity: Template = {
   suffix: 'entity',
   features: ['persistence', 'exceptions'],
   render(context) {
-    const { name, library, sibling } = context;
+    const { name, library, sibling, earlier } = context;
     const Bean = name.pascal;
     const Migration = `Create${Bean}Table`;
+    // Under a new name, TypeORM would run the migration a second time.
+    const time = /\d{13}(?=['"])/.exec(earlier('migration') ?? '')?.[0] ?? String(Date.now());
     const migrate = `
       await new ${Migration}().up(beans.get(DataSource).createQueryRunner());`;
     return {
       provider: { name: `${Bean}Home`, role: 'entity' },
-      sources: { entity: entityOf(context), migration: migrationOf(Migration, name.snake) },
-      notes: [`Add ${Migration} to TypeORM's migrations and run them: it creates the table.`],
+      sources: { entity: entityOf(context), migration: migrationOf(Migration, time, name.snake) },
+      notes: [
+        `Add ${Migration} to TypeORM's migrations and run them, as with migrationsRun: true.`,
+      ],
       spec: `
         import { ObjectNotFoundException } from '${library('exceptions')}';
         import { bootBeans, type TestBeans } from '${library('testing')}';
@@ -95,13 +99,13 @@ function entityOf({ name: { pascal: Bean, snake }, library }: TemplateContext): 
     }`;
 }
 
-function migrationOf(Migration: string, table: string): string {
+function migrationOf(Migration: string, time: string, table: string): string {
   return `
     import { Table, type MigrationInterface, type QueryRunner } from 'typeorm';
 
     export class ${Migration} implements MigrationInterface {
       /** TypeORM orders migrations by the time at the end of this name. */
-      readonly name = '${Migration}${Date.now()}';
+      readonly name = '${Migration}${time}';
 
       async up(runner: QueryRunner): Promise<void> {
         const columns = [

@@ -4,7 +4,7 @@ import { bootEach, type Template } from './template.js';
 /** An application exception. */
 export const exception: Template = {
   suffix: 'exception',
-  features: ['exceptions', 'transactions'],
+  features: ['exceptions'],
   render({ name, options: { status = NaN, rollback }, library, sibling }) {
     if (!Number.isInteger(status) || status < 400 || status > 599)
       throw new GeneratorError('GENERATOR_USAGE', '--status must be a number from 400 to 599.');

@@ -11,6 +11,8 @@ export interface TemplateContext {
   readonly library: (library: Library) => string;
   /** What another of the generated files is imported as. */
   readonly sibling: (role: string) => string;
+  /** The text of a file that an earlier run wrote. */
+  readonly earlier: (role: string) => string | undefined;
 }
 
 /** A generated class, and the role of its file. */
@@ -34,7 +36,7 @@ export interface Rendering {
 export interface Template {
   /** A last word that is dropped from the name, because the template adds it. */
   readonly suffix?: string;
-  /** The modules that the class and its test need. */
+  /** The modules that the class needs. */
   readonly features: readonly Feature[];
   render(context: TemplateContext): Rendering;
 }

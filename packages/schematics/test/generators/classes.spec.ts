@@ -95,17 +95,58 @@ describe('a generated class', () => {
     expect(new Function(`return ${code}`)()).toBe(queue);
   });
 
-  it('changes nothing the second time', async () => {
-    const project = scratchProject();
-    await project.generate('entity', 'course');
-    const before = project.snapshot();
+  it.each([
+    [
+      {
+        'nest-cli.json':
+          '{ "projects": { "a": { "type": "library", "sourceRoot": "libs/a/src" } } }',
+      },
+    ],
+    [{ 'libs/a/project.json': '{ "projectType": "library" }' }],
+  ])('leaves the database and the root modules out of the library of %j', async (files) => {
+    const project = scratchProject(NEST_12, { ...files, 'libs/a/src/a.module.ts': SHOP_MODULE });
+    const { output } = await project.generate('entity', 'course', '--source-root=libs/a/src');
 
-    expect(await project.generate('entity', 'course')).toEqual({
-      code: 0,
-      output: expect.stringContaining('Nothing to do'),
-    });
-    expect(project.snapshot()).toEqual(before);
+    expect(project.read('libs/a/src/a.module.ts')).toContain('forFeature([Course])');
+    expect(JSON.stringify(project.snapshot())).not.toContain('forRoot');
+    expect(output).toContain('forRoot() of TransactionsModule, PersistenceModule');
   });
+
+  it('needs no TypeOrmModule where the application makes its own data source', async () => {
+    const project = scratchProject(NEST_12, { 'src/database.ts': 'new DataSource(options);' });
+    const { output } = await project.generate('entity', 'course');
+
+    expect(JSON.stringify(project.snapshot())).not.toMatch(/TypeOrmModule|@nestjs.typeorm/);
+    expect(output).toContain("Add Course to TypeORM's entities");
+  });
+
+  it('from exception gives a database to its test, but not to the application', async () => {
+    const project = scratchProject();
+    await project.generate('exception', 'sold out');
+    const { dependencies, devDependencies } = project.json('package.json');
+
+    expect(project.read('src/app.module.ts')).toContain('imports: [ExceptionsModule.forRoot()]');
+    expect(Object.keys(dependencies)).toEqual(['@nest-beans/exceptions', '@nestjs/core']);
+    expect(Object.keys(devDependencies)).toEqual(
+      expect.arrayContaining(['@nest-beans/transactions', 'better-sqlite3', 'typeorm']),
+    );
+  });
+
+  it.each(['stateless', 'stateful', 'singleton', 'cmp', 'bmp', 'mdb', 'exception'])(
+    'from %s comes with a test, and changes nothing the second time',
+    async (kind) => {
+      const project = scratchProject();
+      await project.generate(kind, 'course');
+      const before = project.snapshot();
+
+      expect(Object.keys(before).filter((path) => path.endsWith('.spec.ts'))).toHaveLength(1);
+      expect(await project.generate(kind, 'course')).toEqual({
+        code: 0,
+        output: expect.stringContaining('Nothing to do'),
+      });
+      expect(project.snapshot()).toEqual(before);
+    },
+  );
 
   it('replaces a file only with --force', async () => {
     const project = scratchProject(NEST_12, { 'src/cart/cart.bean.ts': '// mine' });
@@ -177,12 +218,14 @@ describe('a refusal writes nothing and names its cause', () => {
 
   it.each([
     [{ 'package.json': '{}' }, 'depends on @nestjs/core'],
+    [{ 'package.json': '{ "dependencies": { "@nestjs/core": "^10.4.0" } }' }, 'on Nest 10'],
+    [{ 'src/app.module.ts': Buffer.from(`// café\n${APP_MODULE}`, 'latin1') }, 'not UTF-8'],
     [{ 'package.json': '{' }, 'package.json is not valid JSON'],
     [{ 'src/a/b.module.ts': '', 'src/a/c.module.ts': '' }, 'several modules'],
     [{ 'src/app.module.ts': '@Module(metadata) class A {}' }, 'not given an object literal'],
     [{ 'src/app.module.ts': '@Module({ ...rest }) class A {}' }, 'from a spread'],
     [{ 'src/app.module.ts': `${APP_MODULE} const = ;` }, 'cannot be read'],
-  ])('in a project with %j', async (files, reason) => {
+  ])('in a project with fault %#', async (files, reason) => {
     const project = scratchProject(NEST_12, files);
     const before = project.snapshot();
 

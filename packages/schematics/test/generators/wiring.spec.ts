@@ -25,6 +25,8 @@ describe('add', () => {
       { dependencies },
       {
         'src/database/database.module.ts': `
+        import { MessagingModule } from '@nest-beans/messaging';
+        import { TransactionsModule } from '@nest-beans/transactions';
         // MessagingModule.forRoot() comes later
         @Module({ imports: [TypeOrmModule.forRootAsync(options), TransactionsModule.forRoot()] })
         export class DatabaseModule {}`,
@@ -40,6 +42,83 @@ describe('add', () => {
       '@nestjs/microservices': '^11.0.0',
     });
     expect(output).toContain('messagingMigrations');
+  });
+
+  it("tells the application's own SessionModule from ours, also the second time", async () => {
+    const project = scratchProject(NEST_12, {
+      'src/app.module.ts': `import { SessionModule } from 'nestjs-session';\n${APP_MODULE}`.replace(
+        'imports: []',
+        'imports: [SessionModule.forRoot(cookies)]',
+      ),
+    });
+    await project.run('add', '--modules=session', '--skip-install');
+    const module = project.read('src/app.module.ts');
+
+    expect(module).toContain("{ SessionModule as BeansSessionModule } from '@nest-beans/session'");
+    expect(module.match(/\w*SessionModule.forRoot\(\w*\)/g)).toEqual([
+      'SessionModule.forRoot(cookies)',
+      'BeansSessionModule.forRoot()',
+    ]);
+    expect((await project.run('add', '--modules=session')).output).toContain('Nothing to do');
+  });
+
+  it.each([
+    ['latest.ts', "import { A, SecurityModule, B } from '@nest-beans/security'; SecurityModule", 0],
+    ['a.ts', "import * as s from '@nest-beans/security'; s.SecurityModule", 0],
+    ['a.e2e-spec.ts', "import { SecurityModule } from '@nest-beans/security'; SecurityModule", 1],
+    ['a.ts', "import { SecurityModule } from './security.js'; SecurityModule", 1],
+  ])('finds what %s has wired: %s', async (file, code, added) => {
+    const project = scratchProject(NEST_12, { [`src/${file}`]: `${code}.forRootAsync(options);` });
+    await project.run('add', '--modules=security', '--skip-install');
+
+    expect(project.read('src/app.module.ts').match(/forRoot/g) ?? []).toHaveLength(added);
+  });
+
+  it("adds no second database where a workspace's library has the first", async () => {
+    const dependencies = { ...NEST_12.dependencies, '@nestjs/typeorm': '^12.0.0', pg: '^8.0.0' };
+    const project = scratchProject({ dependencies }, { 'nx.json': '{}' });
+    await project.run('add', '--skip-install');
+
+    expect(project.read('src/app.module.ts')).toContain('TransactionsModule.forRoot()');
+    expect(JSON.stringify(project.snapshot())).not.toContain('sqlite');
+  });
+
+  it('asks for shutdown hooks until the application has them', async () => {
+    const outputWith = async (files) =>
+      (await scratchProject(NEST_12, files).run('add', '--skip-install')).output;
+
+    expect(await outputWith({})).toContain('enableShutdownHooks');
+    expect(await outputWith({ 'src/main.ts': 'app.enableShutdownHooks();' })).not.toContain(
+      'Hooks',
+    );
+  });
+
+  it('makes the root package a dependency if it was one for development', async () => {
+    const project = scratchProject({ ...NEST_12, devDependencies: { 'nest-beans': 'git+x' } });
+    await project.run('add', '--skip-install');
+
+    expect(project.json('package.json').dependencies['nest-beans']).toBe('git+x');
+    expect(project.json('package.json').devDependencies).toEqual({});
+  });
+
+  it.each([
+    [{}, { 'yarn.lock': '' }, 'yarn'],
+    [{}, { 'bun.lockb': '' }, 'bun'],
+    [{ packageManager: 'pnpm@10.0.0' }, {}, 'pnpm'],
+  ])('installs with the manager of %j and %j', async (fields, files, manager) => {
+    const project = scratchProject({ ...NEST_12, ...fields }, files);
+
+    expect((await project.run('add', '--skip-install')).output).toContain(`\`${manager} install`);
+  });
+
+  it('asks the installed Nest for its version if the range does not say', async () => {
+    const project = scratchProject(
+      { dependencies: { '@nestjs/core': '>=10' } },
+      { 'node_modules/@nestjs/core/package.json': '{ "version": "11.1.0" }' },
+    );
+    await project.run('add', '--skip-install');
+
+    expect(project.json('package.json').dependencies['@nestjs/typeorm']).toBe('^11.0.0');
   });
 
   it('adds no database for modules that need none', async () => {
