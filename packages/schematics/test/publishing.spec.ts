@@ -13,6 +13,10 @@ describe.each(packages())('the package $name', ({ folder, manifest }) => {
     expect(read(folder, 'README.md')).toContain(manifest.name);
   });
 
+  it('has no relative link in its README, as a registry could not follow it', () => {
+    expect(read(folder, 'README.md')).not.toMatch(/\]\((?!https:|#)/);
+  });
+
   it('has the version that the generators write, and asks the same of its siblings', () => {
     const needs = Object.entries({ ...manifest.dependencies, ...manifest.peerDependencies });
     const versions = needs.filter(([name]) => isOurs(name)).map(([, version]) => version);
