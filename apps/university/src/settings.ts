@@ -4,6 +4,9 @@ export const settings = {
   dataDir: text('DATA_DIR') ?? '.data',
   databaseUrl: matching('DATABASE_URL', /^postgres(ql)?:\/\//, 'a postgres:// address'),
   brokerUrl: matching('BROKER_URL', /^(amqps?|nats|tls):\/\//, 'an amqp:// or nats:// address'),
+  enrolmentQueue:
+    matching('ENROLMENT_QUEUE', /^[\w-]{1,100}$/, '1 to 100 letters, digits, _ or -') ??
+    'enrolments',
   demo:
     (matching('DEMO', /^(true|false)$/, 'true or false') ?? String(!text('DATABASE_URL'))) ===
     'true',

@@ -1,4 +1,5 @@
 import { MessageDriven, type Message } from '@nest-beans/messaging';
+import { settings } from '../settings.js';
 import { ConfirmationHome } from './confirmation.entity.js';
 import { StudentHome } from './student.entity.js';
 
@@ -9,7 +10,7 @@ export interface Enrolment {
 }
 
 /** Confirms each enrolment once: the commit that stores the confirmation acknowledges the message. */
-@MessageDriven({ queue: 'enrolments' })
+@MessageDriven({ queue: settings.enrolmentQueue })
 export class ConfirmationMailer {
   constructor(
     private readonly confirmations: ConfirmationHome,

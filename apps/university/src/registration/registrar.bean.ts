@@ -4,6 +4,7 @@ import { Stateless } from '@nest-beans/session';
 import { Transactional } from '@nest-beans/transactions';
 import { Accounts } from '../accounts/accounts.service.js';
 import { hashPassword } from '../accounts/passwords.js';
+import { settings } from '../settings.js';
 import { ConfirmationHome, type Confirmation } from './confirmation.entity.js';
 import { CourseHome, type Course } from './course.entity.js';
 import {
@@ -50,7 +51,7 @@ export class Registrar {
     if (course.seatsLeft === 0) throw new CourseFullException(`${code} is full.`);
     course.seatsLeft -= 1; // written at commit; there is no save()
     await course.students.add(student);
-    await this.messages.send('enrolments', { rollNumber, code }); // leaves only on commit
+    await this.messages.send(settings.enrolmentQueue, { rollNumber, code }); // leaves only on commit
   }
 
   async drop(rollNumber: string, code: string): Promise<void> {
