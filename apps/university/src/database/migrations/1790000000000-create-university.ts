@@ -39,6 +39,8 @@ export class CreateUniversity1790000000000 implements MigrationInterface {
       "expiresAt" bigint NOT NULL,
       "username" text NOT NULL REFERENCES "account" ("username") ON DELETE CASCADE
     )`);
+    await runner.query('CREATE INDEX "sign_in_expiry" ON "sign_in" ("expiresAt")');
+    await runner.query('CREATE INDEX "sign_in_account" ON "sign_in" ("username")');
   }
 
   async down(runner: QueryRunner): Promise<void> {
