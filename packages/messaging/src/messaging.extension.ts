@@ -4,6 +4,7 @@ import {
   type Bean,
   type BeanMethod,
   type Deployment,
+  type Description,
   type Step,
   type Steps,
 } from '@nest-beans/core/internal';
@@ -59,6 +60,16 @@ export class MessagingExtension extends ContainerExtension {
     if (method.entry === 'business') return { access: refuseClients };
     if (method.name !== 'onMessage') return { instance: pool.step };
     return { instance: (next) => acknowledgeOnCommit(pool.step(next)) };
+  }
+
+  override describe(): Description {
+    return {
+      routes({ bean, entry, name }, routes) {
+        if (bean.kind !== MESSAGE_DRIVEN) return;
+        if (entry === 'business' || name === 'onMessage') routes.clear();
+        if (name === 'onMessage') routes.add('message');
+      },
+    };
   }
 
   private async moduleProblems(beans: readonly Bean[]): Promise<string[]> {

@@ -3,6 +3,7 @@ import {
   ContainerExtension,
   type BeanMethod,
   type Deployment,
+  type Description,
 } from '@nest-beans/core/internal';
 import { Inject, Injectable } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
@@ -43,7 +44,27 @@ export class RemoteExtension extends ContainerExtension {
     return new Callers(this.options, this.siblings.principals);
   }
 
-  override async deploy(deployment: Deployment): Promise<void> {
+  override deploy(deployment: Deployment): Promise<void> {
+    return this.prepare(deployment, Boolean(this.adapterHost.httpAdapter));
+  }
+
+  /** Adds no step. It is the first hook at which every other package has deployed its beans. */
+  override steps(_method: BeanMethod, deployment: Deployment): undefined {
+    this.expose(deployment);
+  }
+
+  override async describe(deployment: Deployment): Promise<Description> {
+    await this.prepare(deployment, true);
+    return {
+      routes: (method, routes) => {
+        this.expose(deployment);
+        if (this.directory.exposes(method)) routes.add('remote');
+        if (this.webServices.exposes(method)) routes.add('soap');
+      },
+    };
+  }
+
+  private async prepare(deployment: Deployment, hasHttpServer: boolean): Promise<void> {
     if (this.malformed.length > 0) return deployment.report(this.malformed);
     const { container, beans } = deployment;
     this.siblings = await loadSiblings(container);
@@ -54,12 +75,11 @@ export class RemoteExtension extends ContainerExtension {
       );
     }
     for (const bean of beans) {
-      deployment.report(await this.webServices.add(bean, Boolean(this.adapterHost.httpAdapter)));
+      deployment.report(await this.webServices.add(bean, hasHttpServer));
     }
   }
 
-  /** Adds no step. It is the first hook at which every other package has deployed its beans. */
-  override steps(_method: BeanMethod, deployment: Deployment): undefined {
+  private expose(deployment: Deployment): void {
     if (this.malformed.length > 0 || this.exposed.has(deployment)) return;
     this.exposed.add(deployment);
     for (const bean of deployment.beans) deployment.report(this.directory.add(bean, this.siblings));

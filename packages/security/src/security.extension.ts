@@ -7,6 +7,8 @@ import {
   type Call,
   type ClientView,
   type Deployment,
+  type Description,
+  type MethodReport,
   type Steps,
 } from '@nest-beans/core/internal';
 import { AccessLocalException } from '@nest-beans/exceptions';
@@ -14,7 +16,12 @@ import { Inject, Injectable } from '@nestjs/common';
 import { runAsPrincipal } from './identity/principals.js';
 import { permissionOf, runAsOf, type Effective } from './permissions/effective-rules.js';
 import type { Permission } from './permissions/permission.decorators.js';
-import { ANY_AUTHENTICATED, declaredRoles, roleProblems } from './permissions/role-checks.js';
+import {
+  ANY_AUTHENTICATED,
+  declaredRoles,
+  roleProblems,
+  usedRoles,
+} from './permissions/role-checks.js';
 import { MODULE_RULES, OPTIONS, type SecurityOptions } from './security.options.js';
 
 /** Puts the permission check and run-as into the chains. */
@@ -63,6 +70,29 @@ export class SecurityExtension extends ContainerExtension {
     };
   }
 
+  override describe(deployment: Deployment): Description {
+    this.deploy(deployment);
+    if (deployment.problems.size > 0) return {};
+    const mapping = new Map(Object.entries(this.options.roleMapping ?? {}));
+    const names = new Set([...this.declared, ...mapping.keys(), ...usedRoles(deployment.beans)]);
+    return {
+      access: (method, view) => {
+        const { value, source } = this.permissionOf(method, view);
+        return { allowed: this.admitted(value), source };
+      },
+      runAs(bean) {
+        const runAs = runAsOf(bean);
+        return runAs ? { role: runAs.value, source: runAs.source } : null;
+      },
+      roles: [...names]
+        .filter((name) => !this.meansAnybody(name))
+        .map((name) => {
+          const { users = [], groups = [] } = mapping.get(name) ?? {};
+          return { name, users, groups };
+        }),
+    };
+  }
+
   override prepareCallback(frame: Call): void {
     // A callback that the pool runs belongs to no call, and gets no identity at all.
     const runAs = frame.parent && frame.bean && runAsOf(frame.bean);
@@ -90,9 +120,19 @@ export class SecurityExtension extends ContainerExtension {
     return permission.some((role) => this.hasRole(caller, role));
   }
 
+  /** Those whom {@link admits} lets in. */
+  private admitted(permission: Permission): MethodReport['access']['allowed'] {
+    if (permission === 'unchecked') return 'everybody';
+    if (permission === 'excluded' || permission.length === 0) return 'nobody';
+    return permission.some((role) => this.meansAnybody(role)) ? 'authenticated' : permission;
+  }
+
   private hasRole(caller: Principal, role: string): boolean {
-    if (role === ANY_AUTHENTICATED && !this.declared.has(role)) return caller.authenticated;
-    return caller.roles.includes(role);
+    return this.meansAnybody(role) ? caller.authenticated : caller.roles.includes(role);
+  }
+
+  private meansAnybody(role: string): boolean {
+    return role === ANY_AUTHENTICATED && !this.declared.has(role);
   }
 }
 

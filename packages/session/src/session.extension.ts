@@ -5,6 +5,7 @@ import {
   type Bean,
   type BeanMethod,
   type Deployment,
+  type Description,
   type Steps,
 } from '@nest-beans/core/internal';
 import {
@@ -15,7 +16,7 @@ import {
 } from '@nestjs/common';
 import type { StatelessOptions } from './definitions/bean.decorators.js';
 import { beanProblems } from './definitions/bean-checks.js';
-import { SINGLETON, STATEFUL, STATELESS } from './definitions/kinds.js';
+import { SINGLETON, REMOVE, STATEFUL, STATELESS } from './definitions/kinds.js';
 import { deployBehindHome } from './homes/session-home.js';
 import { MODULE_RULES, OPTIONS, type SessionOptions } from './session.options.js';
 import { Singletons } from './singleton/singletons.js';
@@ -70,6 +71,21 @@ export class SessionExtension
     if (pool) return method.entry === 'self' ? undefined : { instance: pool.step };
     const stateful = StatefulBean.of(method.bean);
     return stateful ? statefulSteps(stateful, method) : this.singletons.steps(method);
+  }
+
+  override describe(deployment: Deployment): Description {
+    deployment.report(deployment.beans.flatMap(beanProblems));
+    if (deployment.problems.size > 0) return {};
+    for (const bean of deployment.beans) {
+      // A remote view is made of this.
+      if (bean.kind === STATEFUL) new StatefulBean(bean, this.conversations);
+    }
+    return {
+      routes({ name, bean }, routes) {
+        // On a reference, a class's own `remove` takes its place.
+        if (name === REMOVE && bean.methods.has('remove')) routes.clear();
+      },
+    };
   }
 
   /** Moves every idle conversation to the database now. */

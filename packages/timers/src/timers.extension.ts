@@ -5,6 +5,7 @@ import {
   type Bean,
   type BeanMethod,
   type Deployment,
+  type Description,
   type Steps,
 } from '@nest-beans/core/internal';
 import { demarcationOf } from '@nest-beans/transactions/internal';
@@ -58,6 +59,17 @@ export class TimersExtension extends ContainerExtension {
       deployment.report(`${label} has too long a name for a timer to store. Shorten it.`);
     }
     return { demarcation: timeoutStep };
+  }
+
+  override describe(deployment: Deployment): Description {
+    deployment.report(scheduledMethods(deployment.beans).flatMap(declarationProblems));
+    return {
+      routes(method, routes) {
+        if (!isTimeoutCallback(method)) return;
+        routes.clear();
+        routes.add('timer');
+      },
+    };
   }
 
   override timerService(): TimerService {

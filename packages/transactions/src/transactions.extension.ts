@@ -4,6 +4,7 @@ import {
   type BeanMethod,
   type Call,
   type Deployment,
+  type Description,
   type Invoke,
   type Steps,
 } from '@nest-beans/core/internal';
@@ -61,6 +62,19 @@ export class TransactionsExtension extends ContainerExtension {
         if (local?.attribute === remote?.attribute) return forLocal;
         const forRemote = wrap(remote, next);
         return (call) => (call.view === 'local' ? forLocal(call) : forRemote(call));
+      },
+    };
+  }
+
+  override describe(deployment: Deployment): Description {
+    deployment.report(deployment.beans.flatMap(managementProblems));
+    return {
+      transaction(method, view) {
+        if (isBeanManaged(method.bean)) return { attribute: 'Bean', source: 'class' };
+        const declared = demarcationOf(method, view);
+        if (!declared) return null;
+        deployment.report(demarcationProblems(method, declared));
+        return { attribute: declared.attribute, source: declared.source };
       },
     };
   }

@@ -16,6 +16,9 @@ import { CONTAINER } from '../container/enrolment.js';
 })
 class BeanContainerModule {}
 
+/** The tokens under which our modules get their options. */
+export const optionTokens = new Set<unknown>();
+
 /** The base class of one of our Nest modules. */
 export interface RootModuleClass<Options> {
   new (): object;
@@ -30,6 +33,7 @@ export interface RootModuleClass<Options> {
  * under `optionsToken`.
  */
 export function rootModule<Options extends object>(optionsToken: symbol): RootModuleClass<Options> {
+  optionTokens.add(optionsToken);
   const { ConfigurableModuleClass } = new ConfigurableModuleBuilder<Options>({
     optionsInjectionToken: optionsToken,
   })

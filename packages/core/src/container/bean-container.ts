@@ -4,6 +4,7 @@ import { ModulesContainer, type ModuleRef } from '@nestjs/core';
 import { AssemblyRules } from '../assembly/assembly-rules.js';
 import { Call } from '../calls/call.js';
 import { Bean } from '../definitions/bean.js';
+import { Telemetry } from '../telemetry/telemetry.js';
 import {
   bypassingFields,
   earlyBindings,
@@ -12,7 +13,7 @@ import {
 } from './bypasses.js';
 import { ContainerExtension } from './container-extension.js';
 import { runDeployment } from './deployer.js';
-import { Deployment } from './deployment.js';
+import { Deployment, type Inspection } from './deployment.js';
 import { isEnrolled } from './enrolment.js';
 import {
   classOf,
@@ -30,6 +31,7 @@ export class BeanContainer implements OnModuleInit {
   extensions: readonly ContainerExtension[] = [];
   /** Set at boot. */
   assembly = new AssemblyRules({});
+  readonly telemetry = new Telemetry();
 
   private readonly beansByType = new Map<Type, Bean>();
   private readonly attached = new WeakSet<object>();
@@ -71,6 +73,14 @@ export class BeanContainer implements OnModuleInit {
 
   onModuleInit(): Promise<void> {
     return (this.boot ??= this.deployAtBoot());
+  }
+
+  onApplicationBootstrap(): void {
+    this.telemetry.startObservers();
+  }
+
+  onModuleDestroy(): void {
+    this.telemetry.stopObservers();
   }
 
   /**
@@ -119,19 +129,24 @@ export class BeanContainer implements OnModuleInit {
     return bean;
   }
 
-  private async deployAtBoot(): Promise<void> {
+  /** Collects the extensions and the beans that the modules provide. */
+  gather(inspection?: Inspection): Deployment {
     const all = registrations(this.modules);
     for (const registration of all) this.enrol(registration);
     this.extensions = [...this.providersOf(ContainerExtension).keys()];
 
-    const deployment = new Deployment(this, this.undeployed(), true);
+    const deployment = new Deployment(this, this.undeployed(), true, inspection);
     for (const registration of all) this.checkRegistration(registration, deployment);
     for (const { module } of this.extensions) {
       if (this.extensions.filter((other) => other.module === module).length > 1) {
         deployment.report(`${module}.forRoot() is imported twice. Import it in one module only.`);
       }
     }
-    await this.start(deployment);
+    return deployment;
+  }
+
+  private async deployAtBoot(): Promise<void> {
+    await this.start(this.gather());
   }
 
   /** An object made after the boot. Calls that got past the container would never get it checked. */

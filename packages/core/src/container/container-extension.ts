@@ -2,6 +2,7 @@ import type { Call, ClientView } from '../calls/call.js';
 import type { Steps } from '../calls/chain.js';
 import type { BeanMethod } from '../definitions/bean-method.js';
 import type { TimerService } from '../environment/timer-service.js';
+import type { Description } from '../inspection/description.js';
 import type { Deployment } from './deployment.js';
 
 /**
@@ -10,6 +11,9 @@ import type { Deployment } from './deployment.js';
  * The boot calls `discover` on every extension, then `deploy`, then `steps`. They run again, with
  * only the new beans, for a lazily loaded module. No bean can be called before they have finished:
  * do that in one of Nest's lifecycle hooks, after `await container.deploy()`.
+ *
+ * `nest-beans inspect` calls `discover` and then `describe`, on an application that must not start.
+ * So neither they nor a constructor may open a connection or run a bean.
  */
 export abstract class ContainerExtension {
   /** The name of its Nest module, as annotations and bean kinds give it. */
@@ -26,6 +30,9 @@ export abstract class ContainerExtension {
 
   /** The steps that a method needs from this package, if any. */
   steps?(method: BeanMethod, deployment: Deployment): Steps | undefined;
+
+  /** What `deploy` and `steps` would put in force. The beans have no dependencies or environment. */
+  describe?(deployment: Deployment): Description | Promise<Description>;
 
   /** Adds what this package knows to the frame of a callback that has no chain. */
   prepareCallback?(frame: Call): void;

@@ -1,4 +1,3 @@
-import { DeploymentException } from '@nest-beans/exceptions';
 import { messageOf } from '@nest-beans/exceptions/internal';
 import { buildChain, type Steps } from '../calls/chain.js';
 import type { Bean } from '../definitions/bean.js';
@@ -14,14 +13,9 @@ export async function runDeployment(deployment: Deployment): Promise<void> {
   const { container, beans } = deployment;
   const { extensions } = container;
 
-  for (const extension of extensions) await extension.discover?.(deployment);
-  checkNames(deployment);
-  if (deployment.atBoot) container.assembly.check(deployment);
-  for (const bean of beans) {
-    container.extendGovernance(bean);
-    checkBean(bean, deployment);
-    await supply(bean, deployment);
-  }
+  if (deployment.atBoot) await container.telemetry.connect();
+  await discoverBeans(deployment);
+  for (const bean of beans) await supply(bean, deployment);
   for (const extension of extensions) await extension.deploy?.(deployment);
 
   const stepsByMethod = new Map<BeanMethod, Steps[]>();
@@ -29,10 +23,22 @@ export async function runDeployment(deployment: Deployment): Promise<void> {
     const steps = extensions.map((extension) => extension.steps?.(method, deployment) ?? {});
     stepsByMethod.set(method, [...steps, await interceptorStep(method, deployment)]);
   }
-  if (deployment.problems.size > 0) throw new DeploymentException([...deployment.problems]);
+  deployment.refuseIfFaulty();
 
   for (const [method, steps] of stepsByMethod) method.chain = buildChain(method, steps);
   beans.forEach(finishProviders);
+}
+
+/** Finds every bean and method, and checks what needs nothing but their declarations. */
+export async function discoverBeans(deployment: Deployment): Promise<void> {
+  const { container, beans } = deployment;
+  for (const extension of container.extensions) await extension.discover?.(deployment);
+  checkNames(deployment);
+  if (deployment.atBoot) container.assembly.check(deployment);
+  for (const bean of beans) {
+    container.extendGovernance(bean);
+    checkBean(bean, deployment);
+  }
 }
 
 async function supply(bean: Bean, deployment: Deployment): Promise<void> {

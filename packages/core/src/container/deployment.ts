@@ -1,7 +1,14 @@
+import { DeploymentException } from '@nest-beans/exceptions';
 import type { Type } from '@nestjs/common';
 import type { ModuleRef } from '@nestjs/core';
 import type { Bean } from '../definitions/bean.js';
 import type { BeanContainer } from './bean-container.js';
+
+/** Stands in for what only a running application could tell, such as a data source's entities. */
+export interface Inspection {
+  /** The decorated classes that have been loaded, apart from base classes. */
+  readonly classes: readonly Type[];
+}
 
 /** The beans being deployed together, and all that is wrong with them. */
 export class Deployment {
@@ -13,11 +20,23 @@ export class Deployment {
     readonly beans: Bean[],
     /** `false` for beans that arrive after the boot. */
     readonly atBoot: boolean,
+    /** Set if the beans are only to be described. */
+    readonly inspection?: Inspection,
   ) {}
 
   /** Reports what stops the boot. Name the bean and the method, and give the remedy. */
   report(problems: string | readonly string[]): void {
     for (const problem of [problems].flat()) this.problems.add(problem);
+  }
+
+  /** Throws all that has been reported. */
+  refuseIfFaulty(): void {
+    if (this.problems.size > 0) throw new DeploymentException([...this.problems]);
+  }
+
+  /** A deployment whose problems stop nothing. */
+  unheard(): Deployment {
+    return new Deployment(this.container, [], this.atBoot);
   }
 
   /** Deploys a decorated class that is not a provider. Its dependencies come from `host`. */

@@ -1,5 +1,6 @@
 import { Inject, Optional, type Type } from '@nestjs/common';
 import { ModuleRef, ModulesContainer } from '@nestjs/core';
+import { announce } from '../inspection/announcement.js';
 import type { BeanContainer } from './bean-container.js';
 import { refuseWithoutContainer } from './missing-modules.js';
 
@@ -18,6 +19,7 @@ const injected = new WeakMap<object, { container?: BeanContainer; modules?: Modu
  * directly, it also notices when no module of ours has been imported at all.
  */
 export function enrolClass(type: Type): void {
+  announce(type);
   const prototype = type.prototype as object;
   if (HOST in prototype) return;
 

@@ -6,6 +6,7 @@ import {
   type BeanMethod,
   type Call,
   type Deployment,
+  type Description,
   type Steps,
 } from '@nest-beans/core/internal';
 import { IllegalStateException, TransactionRequiredLocalException } from '@nest-beans/exceptions';
@@ -16,12 +17,13 @@ import { declarationsOf } from '../homes/declared-query.js';
 import { Home, homeAnnotation, type HomeBindings } from '../homes/entity-home.js';
 import { deployQuery } from '../homes/finders.js';
 import { HomeBinding } from '../homes/home-binding.js';
+import { businessMethodsOf } from '../homes/reference.js';
 import type { EntityBeanOptions } from '../mapping/entity-bean.decorator.js';
-import { MappedType, type Identity } from '../mapping/entity-type.js';
+import { BeanManagedType, MappedType, type Identity } from '../mapping/entity-type.js';
 import { OPTIONS, PERSISTENCE_OPTIONS, type PersistenceOptions } from '../persistence.options.js';
 import { UnitOfWork, type UnitHost } from '../unit-of-work/unit-of-work.js';
 import { Catalog, entityOptionsOf } from './catalog.js';
-import { prepareInstances } from './instances.js';
+import { isGuarded, prepareInstances } from './instances.js';
 import { ENTITY, HOME, MODULE } from './kinds.js';
 import { answeringStep, instanceStep } from './steps.js';
 
@@ -60,7 +62,15 @@ export class PersistenceExtension extends ContainerExtension implements HomeBind
         homes.find((home) => entityOf(home) === type)?.moduleRef ?? this.moduleRef,
       );
 
-    for (const dataSource of deployment.atBoot ? this.transactions.dataSources : []) {
+    if (deployment.inspection) {
+      // No data source lists or maps the entities, so none has a table, nor can a query be checked.
+      const entities = [...homes.map(entityOf), ...deployment.inspection.classes];
+      for (const entity of new Set(entities.filter(entityOptionsOf))) {
+        this.catalog.types.set(entity, new BeanManagedType(beanFor(entity as Type<object>), []));
+      }
+    }
+    const mapsTables = deployment.atBoot && !deployment.inspection;
+    for (const dataSource of mapsTables ? this.transactions.dataSources : []) {
       this.catalog.addDataSource(dataSource, deployment, beanFor, this.options.queryCacheSize);
     }
     for (const home of homes) {
@@ -90,6 +100,17 @@ export class PersistenceExtension extends ContainerExtension implements HomeBind
     }
     const isOurs = (declaredBy as unknown) === Home || this.queries.has(implementation);
     return isOurs ? { instance: answeringStep } : undefined;
+  }
+
+  override describe(): Description {
+    return {
+      routes: (method, routes) => {
+        const type = this.catalog.types.get(method.bean.type);
+        if (!type || method.entry !== 'business') return;
+        if (!businessMethodsOf(type).includes(method)) routes.clear();
+        else if (!isGuarded(method)) routes.add('instance');
+      },
+    };
   }
 
   bindingOf(home: object): HomeBinding {
@@ -132,8 +153,9 @@ export class PersistenceExtension extends ContainerExtension implements HomeBind
     if (home.providers.length > 1) {
       deployment.report(`${home.name} is provided twice. Export it from one module instead.`);
     }
+    const checks = deployment.inspection ? deployment.unheard() : deployment;
     for (const [name, declaration] of declarationsOf(home.providers[0] ?? {})) {
-      this.queries.add(deployQuery(binding, name, declaration, deployment).implementation);
+      this.queries.add(deployQuery(binding, name, declaration, checks).implementation);
     }
   }
 }

@@ -3,6 +3,7 @@ import {
   optionProblems,
   type Bean,
   type BeanContainer,
+  type BeanMethod,
 } from '@nest-beans/core/internal';
 import { NameNotFoundException, NoSuchObjectException } from '@nest-beans/exceptions';
 import type { Type } from '@nestjs/common';
@@ -54,6 +55,13 @@ export class Directory {
       home.methods.delete('remove');
     }
     return problems;
+  }
+
+  /** Whether some operation of a home or a reference runs the method. */
+  exposes(method: BeanMethod): boolean {
+    return [...this.homes.values()]
+      .flatMap(({ homeMethods, methods }) => [...homeMethods.values(), ...methods.values()])
+      .some((operation) => operation.method === method);
   }
 
   /** The home that an address belongs to. Says the same of a local bean as of none at all. */

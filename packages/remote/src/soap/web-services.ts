@@ -18,6 +18,11 @@ export class WebServices {
     return this.byPath.get(withoutSlash(path));
   }
 
+  /** Whether some operation runs the method. */
+  exposes(method: BeanMethod): boolean {
+    return [...this.byPath.values()].some(({ methods }) => [...methods.values()].includes(method));
+  }
+
   /** The WSDL, or the file that one imports, that a GET asks for. */
   documentAt(path: string, query: string): Buffer | undefined {
     return query.toLowerCase() === 'wsdl' ? this.at(path)?.contract.source : this.imports.get(path);

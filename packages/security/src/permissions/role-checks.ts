@@ -34,6 +34,11 @@ export function declaredRoles(container: BeanContainer, options: SecurityOptions
   return new Set([options.roles ?? [], container.assembly.source.roles ?? [], onClasses].flat());
 }
 
+/** The roles that the beans' decorators and the assembly name. */
+export function usedRoles(beans: readonly Bean[]): string[] {
+  return beans.flatMap(roleUses).map(({ role }) => String(role));
+}
+
 /** What is wrong with the roles that the options and the beans use. */
 export function roleProblems(
   beans: readonly Bean[],

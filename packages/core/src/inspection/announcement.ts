@@ -1,0 +1,26 @@
+import type { Type } from '@nestjs/common';
+import { channel } from 'node:diagnostics_channel';
+import type { InspectionReport } from './inspection-report.js';
+
+/**
+ * Where `nest-beans inspect` listens while it imports an application. It so reaches the very copy
+ * of this package that the application loads, however that was installed or bundled.
+ */
+export const DECORATED_CHANNEL = 'nest-beans:decorated';
+
+/** Says that a class has got one of our decorators. */
+export interface Announcement {
+  readonly type: Type;
+  /** @param decorated Every class that has been announced. */
+  readonly inspect: (rootModule: unknown, decorated: readonly Type[]) => Promise<InspectionReport>;
+}
+
+const announcements = channel(DECORATED_CHANNEL);
+
+const inspect: Announcement['inspect'] = async (...args) =>
+  (await import('./inspect-application.js')).inspectApplication(...args);
+
+/** Does nothing unless the application is being inspected. */
+export function announce(type: Type): void {
+  if (announcements.hasSubscribers) announcements.publish({ type, inspect } satisfies Announcement);
+}

@@ -1,0 +1,17 @@
+import type { ClientView } from '../calls/call.js';
+import type { Bean } from '../definitions/bean.js';
+import type { BeanMethod } from '../definitions/bean-method.js';
+import type { BeanReport, MethodReport, RoleReport } from './inspection-report.js';
+
+/** A way by which a method is reached. */
+export type Route = MethodReport['via'];
+
+/** One package's part of an inspection. It answers from the values that its steps are built of. */
+export interface Description {
+  /** Adds to the ways to a method, or takes from them. Asked once every package has described. */
+  routes?(method: BeanMethod, routes: Set<Route>): void;
+  access?(method: BeanMethod, view: ClientView): MethodReport['access'];
+  transaction?(method: BeanMethod, view: ClientView): MethodReport['transaction'];
+  runAs?(bean: Bean): BeanReport['runAs'];
+  readonly roles?: readonly RoleReport[];
+}

@@ -1,0 +1,72 @@
+import { DeploymentException } from '@nest-beans/exceptions';
+import type { Type } from '@nestjs/common';
+import { BeanContainer } from '../container/bean-container.js';
+import { discoverBeans } from '../container/deployer.js';
+import { missingModules } from '../container/missing-modules.js';
+import { registrations } from '../container/providers.js';
+import { lineageOf } from '../definitions/annotation.js';
+import type { Bean } from '../definitions/bean.js';
+import { describeBean } from './describe-bean.js';
+import type { Description } from './description.js';
+import { loadDormant } from './dormant-application.js';
+import type { InspectionReport } from './inspection-report.js';
+import { attachStandIns, defineUnlisted } from './stand-ins.js';
+
+/**
+ * The rules that would be in force in an application, which is not started.
+ *
+ * @param decorated The classes with a decorator of ours that importing the application has loaded.
+ * @throws DeploymentException for such of the boot's problems as show without starting.
+ */
+export async function inspectApplication(
+  rootModule: unknown,
+  decorated: readonly Type[],
+): Promise<InspectionReport> {
+  const modules = await loadDormant(rootModule);
+  const all = registrations(modules);
+  const container = all.find(({ type }) => type === BeanContainer)?.wrapper.instance;
+  if (!(container instanceof BeanContainer)) {
+    const problems = all.flatMap(({ type }) => (type ? missingModules(type, () => false) : []));
+    throw new DeploymentException([
+      'The module imports none of the modules of Nest Beans. Is it the root module?',
+      ...new Set(problems),
+    ]);
+  }
+
+  const ancestors = new Set(decorated.flatMap((type) => lineageOf(type).slice(1)));
+  const classes = decorated.filter((type) => !ancestors.has(type));
+  attachStandIns(container, modules);
+  const deployment = container.gather({ classes });
+  deployment.begin(Promise.resolve());
+  const { extensions } = container;
+  const isImported = (module?: string): boolean =>
+    module === undefined || extensions.some((extension) => extension.module === module);
+  // One that needs a module which is not there would have stopped the boot, were it in use.
+  const usable = classes.filter((type) => missingModules(type, isImported).length === 0);
+  const unlisted = defineUnlisted(container, modules, usable);
+  for (const { type, moduleRef } of unlisted) deployment.add(type, moduleRef);
+
+  await discoverBeans(deployment);
+  const descriptions: Description[] = [];
+  for (const extension of extensions) {
+    descriptions.push((await extension.describe?.(deployment)) ?? {});
+  }
+  deployment.refuseIfFaulty();
+
+  const kindOf = (bean: Bean): string => {
+    if (unlisted.includes(bean)) return 'unlisted';
+    const isController = Reflect.hasMetadata('__controller__', bean.type);
+    return bean.kind?.name ?? (isController ? 'controller' : 'provider');
+  };
+  const beans = deployment.beans.map((bean) => describeBean(bean, kindOf(bean), descriptions));
+  deployment.refuseIfFaulty();
+  return {
+    beans: byName(beans.map((bean) => ({ ...bean, methods: byName(bean.methods) }))),
+    roles: byName(descriptions.flatMap(({ roles = [] }) => roles)),
+  };
+}
+
+/** So that two reports differ only where the rules do. */
+function byName<T extends { readonly name: string }>(list: readonly T[]): T[] {
+  return list.toSorted((a, b) => a.name.localeCompare(b.name, 'en'));
+}

@@ -1,0 +1,54 @@
+import type { Type } from '@nestjs/common';
+import { ModuleRef, type ModulesContainer } from '@nestjs/core';
+import { STATIC_CONTEXT } from '@nestjs/core/injector/constants.js';
+import type { BeanContainer } from '../container/bean-container.js';
+import { isEnrolled } from '../container/enrolment.js';
+import { registrations } from '../container/providers.js';
+import { lineageOf } from '../definitions/annotation.js';
+import { kindAnnotation } from '../definitions/bean-kind.js';
+import type { Bean } from '../definitions/bean.js';
+
+/** Takes whatever a constructor does with a dependency, and does nothing. */
+const INERT: unknown = new Proxy(function () {}, {
+  get(_, member) {
+    if (member === Symbol.toPrimitive) return () => '';
+    if (member === Symbol.iterator) return () => [].values();
+    return member === 'then' ? undefined : INERT;
+  },
+  apply: () => INERT,
+});
+
+/** Shows the container an object for each decorated provider that Nest has not created. */
+export function attachStandIns(container: BeanContainer, modules: ModulesContainer): void {
+  for (const { wrapper, host, constructed, type } of registrations(modules)) {
+    if (!constructed || !isEnrolled(type)) continue;
+    if (wrapper.getInstanceByContextId(STATIC_CONTEXT).isResolved) continue;
+    container.attach(standInFor(type), host);
+  }
+}
+
+/**
+ * Defines the plain decorated classes that no module lists. Only running the factories would show
+ * which of them are in use, and an audit had better list too many than too few.
+ */
+export function defineUnlisted(
+  container: BeanContainer,
+  modules: ModulesContainer,
+  classes: readonly Type[],
+): Bean[] {
+  const host = [...modules.values()][0]!.getProviderByKey<ModuleRef>(ModuleRef).instance;
+  const listed = registrations(modules).flatMap(({ type }) => (isEnrolled(type) ? type : []));
+  const covered = new Set(listed.flatMap(lineageOf));
+  return classes
+    .filter((type) => !covered.has(type) && !kindAnnotation.onClass(type))
+    .map((type) => container.define(type as Type<object>, host));
+}
+
+/** Only an entity's home is constructed, because its finders are fields. */
+function standInFor(type: Type<object>): object {
+  if (kindAnnotation.onClass(type)?.value.kind.provider !== 'instance') {
+    return Object.create(type.prototype as object) as object;
+  }
+  const parameters = (Reflect.getMetadata('design:paramtypes', type) ?? []) as unknown[];
+  return new type(...parameters.map(() => INERT));
+}
