@@ -1,5 +1,5 @@
 import 'reflect-metadata';
-import { measure, type Measurement } from './measure.js';
+import { finalists, measure, type Measurement } from './measure.js';
 import { readOptions, type Options } from './options.js';
 import { environment, report } from './report.js';
 import { loadWorkload } from './workload.js';
@@ -9,7 +9,8 @@ async function run(name: string, options: Options): Promise<void> {
   let base: Measurement | undefined;
   // Growth is a ratio too, so a larger scale is set beside scale 1 from the same run.
   for (const scale of options.scale > 1 ? [1, options.scale] : [options.scale]) {
-    const measurement = await measure(name, workload, scale, options);
+    const contestants = base && finalists(workload, base);
+    const measurement = await measure(name, workload, scale, options, contestants);
     const server = measurement.server ? `, PostgreSQL ${measurement.server}` : '';
     console.log(report(`${name} (scale ${scale}${server})`, workload, measurement, base));
     base = measurement;

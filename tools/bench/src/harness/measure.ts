@@ -17,15 +17,32 @@ export interface Measurement {
   readonly server?: string;
 }
 
+/** The middle figure. */
+export function median({ figures }: Series): number {
+  const sorted = figures.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1]! + sorted[sorted.length >> 1]!) / 2;
+}
+
+/** Ours, and the best of those that its target names. The rest would take most of a larger run. */
+export function finalists({ target }: Workload, { series }: Measurement): Contestant[] {
+  const [rival] = series
+    .filter(({ contestant }) => contestant.role === (target?.of ?? 'limit'))
+    .sort((a, b) => median(b) - median(a));
+  return series
+    .filter((each) => each === rival || each.contestant.role === 'ours')
+    .map(({ contestant }) => contestant);
+}
+
 /** Has the contestants take turns, checks every round, and drops the first as a warm-up. */
 export async function measure(
   name: string,
   workload: Workload,
   scale: number,
   { rounds, profile }: Options,
+  contestants = workload.contestants,
 ): Promise<Measurement> {
   async function compete(sql: Client, url: string): Promise<Series[]> {
-    const entrants = workload.contestants.map((contestant) => ({
+    const entrants = contestants.map((contestant) => ({
       contestant,
       figures: [] as number[],
       process: new ContestantProcess(
@@ -35,7 +52,8 @@ export async function measure(
     }));
     try {
       await workload.reset?.(sql, scale);
-      for (const [index, { process }] of entrants.entries()) {
+      for (const { contestant, process } of entrants) {
+        const index = workload.contestants.indexOf(contestant);
         await process.ask({ kind: 'start', workload: name, index, setting: { scale, url } });
       }
       for (let round = 0; round <= (workload.rounds ?? rounds); round++) {

@@ -1,12 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { cpus, loadavg, totalmem, type } from 'node:os';
-import type { Measurement, Series } from './measure.js';
+import { median, type Measurement, type Series } from './measure.js';
 import type { Workload } from './workload.js';
-
-function median({ figures }: Series): number {
-  const sorted = figures.toSorted((a, b) => a - b);
-  return (sorted[(sorted.length - 1) >> 1]! + sorted[sorted.length >> 1]!) / 2;
-}
 
 function format(figure: number): string {
   return figure.toLocaleString('en-US', { maximumSignificantDigits: 4 });
@@ -35,7 +30,7 @@ export function report(
 ): string {
   const best = (role: string): number =>
     Math.max(0, ...series.filter(({ contestant }) => contestant.role === role).map(median));
-  const columns: [string, (each: Series, index: number) => string][] = [
+  const columns: [string, (each: Series) => string][] = [
     ['Contestant', ({ contestant }) => contestant.name],
     [unit, (each) => format(median(each))],
     [
@@ -49,12 +44,11 @@ export function report(
       columns.push([`Of ${label}`, (each) => (median(each) / best(role)).toFixed(2)]);
   }
   if (base) {
-    columns.push([
-      'Of scale 1',
-      (each, index) => (median(each) / median(base.series[index]!)).toFixed(2),
-    ]);
+    const before = ({ contestant }: Series): number =>
+      median(base.series.find((each) => each.contestant === contestant)!);
+    columns.push(['Of scale 1', (each) => (median(each) / before(each)).toFixed(2)]);
   }
-  const rows = series.map((each, index) => columns.map(([, cell]) => cell(each, index)));
+  const rows = series.map((each) => columns.map(([, cell]) => cell(each)));
   const parts = [`## ${title}`, table([columns.map(([heading]) => heading), ...rows])];
   if (target) {
     const ratio = best('ours') / best(target.of);
