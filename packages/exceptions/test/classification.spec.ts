@@ -93,6 +93,24 @@ describe('translateDriverError', () => {
     }
   });
 
+  it.each([
+    ['SELECT 1', { code: 'ECONNRESET' }, 'CONNECTION_UNAVAILABLE'],
+    ['DELETE FROM note', { code: 'ECONNRESET' }, 'OUTCOME_UNKNOWN'],
+    ['DELETE FROM note', { severity: 'FATAL', code: '57P01' }, 'OUTCOME_UNKNOWN'],
+    [
+      'DELETE FROM note',
+      { message: 'Client has encountered a connection error and is not queryable' },
+      'CONNECTION_UNAVAILABLE',
+    ],
+  ])('takes %s that failed with %j for %s', (query, driverError, code) => {
+    expect(beans.translateDriverError({ query, driverError })).toMatchObject({ code });
+  });
+
+  it("leaves the error of a socket that may not be the database's", () => {
+    const error = Object.assign(new Error('read ECONNRESET'), { code: 'ECONNRESET' });
+    expect(beans.translateDriverError(error)).toBe(error);
+  });
+
   it.each([undefined, 'text', Object.assign(new Error(), { code: '23505' }), { errno: 1062 }])(
     'returns %j as it is',
     (value) => {

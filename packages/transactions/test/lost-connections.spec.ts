@@ -1,8 +1,14 @@
 import { afterAll, beforeAll, expect, it } from '@jest/globals';
-import { ConnectionUnavailableException, OutcomeUnknownException } from '@nest-beans/exceptions';
+import {
+  ConnectionUnavailableException,
+  OutcomeUnknownException,
+  translateDriverError,
+} from '@nest-beans/exceptions';
 import { describeOn, eventually, rejection } from '@test-support';
 import { checkedOut, ending, throwing, useApplication } from './support/harness.js';
 import { startProxy } from './support/proxy.js';
+
+const INSERT = "INSERT INTO note (id) VALUES ('a')";
 
 describeOn(['postgres', 'mariadb'], 'a lost connection', (db) => {
   const source = {};
@@ -51,6 +57,26 @@ describeOn(['postgres', 'mariadb'], 'a lost connection', (db) => {
     );
     expect(error.cause).toBeInstanceOf(ConnectionUnavailableException);
     expect(await t.stored()).toEqual([]);
+  });
+
+  it('under a read outside any transaction is reported as such', async () => {
+    proxy.breakAt(/COUNT/, 'lose-reply');
+    expect(translateDriverError(await rejection(t.notes.count()))).toBeInstanceOf(
+      ConnectionUnavailableException,
+    );
+  });
+
+  it.each([
+    ['outside any transaction', /INSERT/, () => t.dataSource.query(INSERT)],
+    [
+      "in TypeORM's own transaction",
+      /COMMIT/,
+      () => t.dataSource.transaction((own) => own.query(INSERT)),
+    ],
+  ])('under a write %s is an unknown outcome', async (_, pattern, write) => {
+    proxy.breakAt(pattern, 'lose-reply');
+    expect(translateDriverError(await rejection(write()))).toBeInstanceOf(OutcomeUnknownException);
+    expect(await t.stored()).toEqual(['a']);
   });
 
   it('at BEGIN is replaced without the method noticing', async () => {

@@ -4,6 +4,7 @@ import {
   DuplicateKeyException,
   ForeignKeyException,
   LockTimeoutException,
+  OutcomeUnknownException,
   SerializationFailureException,
   type BeansException,
   type BeansExceptionOptions,
@@ -18,6 +19,14 @@ interface Translation {
   readonly mariadb: readonly number[];
   readonly sqlite: readonly string[];
 }
+
+const CONNECTION_FAILED: Translation = {
+  to: ConnectionUnavailableException,
+  message: 'The database closed or refused the connection.',
+  postgres: ['57P01', '57P02', '57P03', '53300', '25P03', '08000', '08003', '08006'],
+  mariadb: [1040, 1053, 1927],
+  sqlite: [],
+};
 
 const TRANSLATIONS: readonly Translation[] = [
   {
@@ -55,14 +64,20 @@ const TRANSLATIONS: readonly Translation[] = [
     mariadb: [1205, 3572],
     sqlite: ['SQLITE_BUSY', 'SQLITE_BUSY_TIMEOUT', 'SQLITE_LOCKED'],
   },
-  {
-    to: ConnectionUnavailableException,
-    message: 'The database closed or refused the connection.',
-    postgres: ['57P01', '57P02', '57P03', '53300', '25P03', '08000', '08003', '08006'],
-    mariadb: [1040, 1053, 1927],
-    sqlite: [],
-  },
+  CONNECTION_FAILED,
 ];
+
+/** What `pg` and `mysql2` say, with no code, of a connection on which they have sent nothing. */
+const NOT_SENT = new Set([
+  'Client has encountered a connection error and is not queryable',
+  'Connection terminated due to connection timeout',
+  'timeout exceeded when trying to connect',
+  "Can't add new command when connection is in closed state",
+]);
+const CLOSED = 'Connection terminated unexpectedly';
+const SOCKET_FAILURE =
+  /^(ECONN[A-Z]+|EPIPE|ETIMEDOUT|E(HOST|NET)UNREACH|PROTOCOL_CONNECTION_LOST)$/;
+const CHANGES_NOTHING = /^[\s(]*(SELECT|SHOW|START|BEGIN|SET)\b/i;
 
 interface DriverError {
   readonly code?: unknown;
@@ -70,8 +85,12 @@ interface DriverError {
   readonly severity?: unknown;
   readonly errno?: unknown;
   readonly sqlState?: unknown;
+  /** `mysql2` sets it on whatever ends a connection. */
+  readonly fatal?: unknown;
   /** TypeORM's `QueryFailedError` keeps the driver's error here. */
   readonly driverError?: DriverError;
+  /** And the statement here. */
+  readonly query?: unknown;
 }
 
 function originalOf(error: DriverError): DriverError {
@@ -87,10 +106,29 @@ function translationOf(error: unknown): Translation | undefined {
   if (typeof sqlState === 'string' && typeof errno === 'number') {
     return TRANSLATIONS.find(({ mariadb }) => mariadb.includes(errno));
   }
+  if (isBrokenConnection(error)) return CONNECTION_FAILED;
   // SQLite enforces ON DELETE RESTRICT with an internal trigger, and reports it as one.
   const restricted = code === 'SQLITE_CONSTRAINT_TRIGGER' && /^FOREIGN KEY/.test(String(message));
   const sqliteCode = restricted ? 'SQLITE_CONSTRAINT_FOREIGNKEY' : code;
   return TRANSLATIONS.find(({ sqlite }) => sqlite.some((known) => known === sqliteCode));
+}
+
+/** A socket's error counts only where it is plainly the database's socket. */
+function isBrokenConnection(error: DriverError): boolean {
+  const { code, message, fatal } = originalOf(error);
+  if (typeof message === 'string' && (message === CLOSED || NOT_SENT.has(message))) return true;
+  const isDrivers = error.driverError !== undefined || fatal === true;
+  return isDrivers && typeof code === 'string' && SOCKET_FAILURE.test(code);
+}
+
+/**
+ * Whether a statement whose connection broke may have been stored all the same. One of our own
+ * transactions knows that it was not, and says so itself, so this one may have committed alone.
+ */
+function mayHaveCommitted(error: DriverError): boolean {
+  const { query } = error;
+  const sent = typeof query === 'string' && !NOT_SENT.has(String(originalOf(error).message));
+  return sent && !CHANGES_NOTHING.test(query);
 }
 
 /**
@@ -101,6 +139,12 @@ export function translateDriverError(error: unknown): unknown {
   const translation = translationOf(error);
   if (!translation) return error;
   const cause = originalOf(error as DriverError);
+  if (translation === CONNECTION_FAILED && mayHaveCommitted(error as DriverError)) {
+    return new OutcomeUnknownException(
+      'The connection was lost during a write. Check whether it is stored before you repeat it.',
+      { cause },
+    );
+  }
   const portable = new translation.to(translation.message, { cause });
   return portable instanceof DuplicateKeyException ? raisedByContainer(portable) : portable;
 }
