@@ -103,11 +103,11 @@ describeOn(['sqlite'], 'a send', (database) => {
   test('refuses what it cannot carry, says where that is, and stores nothing', async () => {
     const { producer, statistics } = await boot();
     const cases: [unknown, string][] = [
-      [{ lines: [{ total() {} }] }, 'body.lines.0.total is a function'],
-      [{ pattern: /x/ }, 'body.pattern is of type RegExp'],
-      [new Error('x'), 'body is of type Error'],
-      [[Promise.resolve()], 'body.0 is of type Promise'],
-      [new Float32Array(1), 'of type Float32Array'],
+      [{ lines: [{ total() {} }] }, 'body.lines[0].total is a function'],
+      [{ pattern: /x/ }, 'body.pattern is an instance of RegExp'],
+      [new Error('x'), 'body is an instance of Error'],
+      [[Promise.resolve()], 'body[0] is an instance of Promise'],
+      [new DataView(new ArrayBuffer(1)), 'is an instance of DataView'],
       [Symbol('x'), 'is a symbol'],
       [new Date(NaN), 'is an invalid Date'],
       [cycle, 'body.self contains itself'],

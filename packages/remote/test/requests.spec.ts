@@ -92,7 +92,8 @@ describe('a request', () => {
       ['MALFORMED', request({}, '["Function","return 1"]')],
       ['MALFORMED', request({}, '["Map",1]')],
       ['MALFORMED', request({}, `["BigInt","${'9'.repeat(20_000)}"]`)],
-      ['MALFORMED', request({}, '["bytes","Float64Array","AA=="]')],
+      ['MALFORMED', request({}, '["Float64Array","AA=="]')],
+      ['MALFORMED', request({}, '["Date","soon"]')],
       ['MALFORMED', request({}, '["reference",1]')],
       ['UNSUPPORTED_VALUE', request({}, '["instance","Mirror"]')],
       ...['__proto__', 'constructor', 'toString', 'onRemove', 'security'].map((method) => [

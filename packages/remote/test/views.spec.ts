@@ -130,7 +130,7 @@ describe('values', () => {
     const unlisted = await create(connect({ connection }), 'Echo');
     const error = await rejection(unlisted.echo({ price: new Money(4n) }));
     expect(error).toBeInstanceOf(CallNotSentException);
-    expect(error.message).toContain('args.0.price is an instance of Money');
+    expect(error.message).toContain('args[0].price is an instance of Money');
   });
 
   it('may be nested as deep as the limit and no deeper', async () => {

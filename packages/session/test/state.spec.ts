@@ -286,7 +286,7 @@ describeOn(['sqlite'], 'saved state', (database) => {
     const { node, box } = await open();
     const nodes = [
       ['dictionary', ['value', [1]]],
-      ['array', [['bigint', '9'], [2], [3], [4]], [], 4],
+      ['array', [['BigInt', '9'], [2], [3], [4]], [], 4],
       ['map', ['a', ['undefined']]],
       ['instance', ['quantity', 2], 'Line'],
       ['link', ['provider', 'Pricer']],

@@ -1,4 +1,14 @@
-import { types } from 'node:util';
+import {
+  baseOf,
+  MalformedValue,
+  readLeaf,
+  reasonAgainst,
+  TreeWriter,
+  type Collection,
+  type Leaf,
+  type Refusal,
+  type Scalar,
+} from '@nest-beans/core/internal';
 import { MessagingException } from '../messaging.exception.js';
 
 /**
@@ -6,144 +16,127 @@ import { MessagingException } from '../messaging.exception.js';
  * JSON itself stays plain enough for any other program to read.
  */
 export type TypeTree =
-  keyof typeof LEAVES | readonly ['Map' | 'Set', TypeTree?] | { readonly [key: string]: TypeTree };
-
-const fromBase64 = (json: unknown): Buffer => Buffer.from(json as string, 'base64');
-
-const LEAVES = {
-  undefined: () => undefined,
-  Number: (json: unknown) => Number(json),
-  BigInt: (json: unknown) => BigInt(json as string),
-  Date: (json: unknown) => new Date(json as string),
-  Buffer: fromBase64,
-  Uint8Array: (json: unknown) => new Uint8Array(fromBase64(json)),
-};
+  string | readonly ['Map' | 'Set', TypeTree?] | { readonly [key: string]: TypeTree };
 
 const MAX_DEPTH = 100;
 
-type Encoded = readonly [json: unknown, types?: TypeTree];
+interface Typed {
+  readonly json: unknown;
+  readonly types: TypeTree | undefined;
+}
 
 /** A body as JSON text, with its types. Refuses what would not come back as it was sent. */
 export function encodeBody(
   body: unknown,
   maxBytes: number,
 ): { readonly json: string; readonly types: TypeTree | undefined } {
-  const encoder = new Encoder(maxBytes);
-  const [value, tree] = encoder.encode(body);
-  const json = JSON.stringify(value);
-  if (Buffer.byteLength(json) > maxBytes) throw encoder.tooLarge();
-  return { json, types: tree };
+  const written = new BodyWriter(maxBytes).body(body);
+  const json = JSON.stringify(isTyped(written) ? written.json : written);
+  if (Buffer.byteLength(json) > maxBytes) throw tooLarge(maxBytes);
+  return { json, types: isTyped(written) ? written.types : undefined };
 }
 
 /** Turns parsed JSON back into the body, in place. Throws if the tree does not fit it. */
 export function reviveBody(json: unknown, tree: TypeTree | undefined): unknown {
   if (tree === undefined) return json;
-  if (typeof tree === 'string' && Object.hasOwn(LEAVES, tree)) return LEAVES[tree](json);
-  if (typeof tree !== 'object') throw new TypeError(`Its body has the unknown type ${tree}.`);
+  if (typeof tree !== 'object') return readLeaf(tree, json);
   if (Array.isArray(tree)) {
     const members = reviveBody(json, tree[1] as TypeTree | undefined) as [unknown, unknown][];
-    return tree[0] === 'Map' ? new Map(members) : new Set(members);
+    if (tree[0] === 'Map') return new Map(members);
+    if (tree[0] === 'Set') return new Set(members);
+    throw new MalformedValue('a value of an unknown kind');
   }
   const container = json as Record<string, unknown>;
   for (const [key, subtree] of Object.entries(tree as Record<string, TypeTree>)) {
-    if (!Object.hasOwn(container, key)) throw new TypeError(`Its body lacks the field ${key}.`);
+    if (!Object.hasOwn(container, key)) throw new MalformedValue(`no field ${key}`);
     container[key] = reviveBody(container[key], subtree);
   }
   return container;
 }
 
-class Encoder {
-  private readonly path: (string | number)[] = [];
-  private readonly ancestors = new Set<object>();
-  /** Never more than the JSON will take, so that a huge body is refused before it is copied. */
-  private bytes = 0;
-
-  constructor(private readonly maxBytes: number) {}
-
-  encode(value: unknown): Encoded {
-    this.count(typeof value === 'string' ? value.length : 1);
-    switch (typeof value) {
-      case 'string':
-      case 'boolean':
-        return [value];
-      case 'number':
-        if (Object.is(value, -0)) return ['-0', 'Number'];
-        return Number.isFinite(value) ? [value] : [String(value), 'Number'];
-      case 'bigint':
-        return [String(value), 'BigInt'];
-      case 'undefined':
-        return [null, 'undefined'];
-      case 'object':
-        return value === null ? [null] : this.object(value);
-      default:
-        throw this.unsupported(`is a ${typeof value}`);
-    }
+/** Other programs read a body as plain JSON, so classes and `undefined` fields go as in JSON. */
+class BodyWriter extends TreeWriter<Typed> {
+  constructor(private readonly maxBytes: number) {
+    super({ maxBytes, maxDepth: MAX_DEPTH });
   }
 
-  tooLarge(): MessagingException {
-    return new MessagingException(
-      `Its body is over the limit of ${this.maxBytes} bytes. Store the data and send its key, ` +
-        'or raise maxBodyBytes.',
-      { code: 'MESSAGE_TOO_LARGE' },
-    );
+  body(body: unknown): Typed | Scalar {
+    return this.at('body', body);
   }
 
-  private object(value: object): Encoded {
-    if (types.isDate(value)) {
-      if (Number.isNaN(value.getTime())) throw this.unsupported('is an invalid Date');
-      return [value.toISOString(), 'Date'];
-    }
-    if (types.isUint8Array(value)) {
-      this.count(value.length);
-      const base64 = Buffer.from(value.buffer, value.byteOffset, value.length).toString('base64');
-      return [base64, Buffer.isBuffer(value) ? 'Buffer' : 'Uint8Array'];
-    }
-    if (this.ancestors.has(value)) throw this.unsupported('contains itself');
-    if (this.ancestors.size >= MAX_DEPTH)
-      throw this.unsupported(`is over ${MAX_DEPTH} levels deep`);
-    this.ancestors.add(value);
-    const encoded = this.container(value);
-    this.ancestors.delete(value);
-    return encoded;
+  protected override builtInOf(value: object): string | undefined {
+    return baseOf(value);
   }
 
-  private container(value: object): Encoded {
-    if (Array.isArray(value)) return this.members([], value.entries());
-    if (types.isMap(value) || types.isSet(value)) {
-      const [json, tree] = this.members([], [...value].entries());
-      const kind = types.isMap(value) ? 'Map' : 'Set';
-      return [json, tree ? [kind, tree] : [kind]];
+  protected leaf([type, text]: Leaf, value: unknown): Typed {
+    if (type === 'Date' && Number.isNaN((value as Date).getTime())) {
+      throw this.refuse('is an invalid Date');
     }
-    const tag = Object.prototype.toString.call(value).slice('[object '.length, -1);
-    if (tag !== 'Object') throw this.unsupported(`is of type ${tag}`);
+    return { json: text ?? null, types: type };
+  }
+
+  protected collection(type: Collection, members: (Typed | Scalar)[]): Typed {
+    if (type === 'Array') return list(members);
+    const { json, types } = list(type === 'Map' ? entriesOf(members) : members);
+    return { json, types: types ? [type, types] : [type] };
+  }
+
+  protected object(value: object): Typed | Scalar {
+    if (Object.prototype.toString.call(value) !== '[object Object]') {
+      throw this.refuse(reasonAgainst(value));
+    }
     const { toJSON } = value as { toJSON?: unknown };
-    if (typeof toJSON === 'function') return this.encode(toJSON.call(value));
-    const fields = Object.entries(value).filter(([, field]) => field !== undefined);
-    return this.members(Object.create(null) as object, fields);
-  }
-
-  private members(json: object, entries: Iterable<readonly [string | number, unknown]>): Encoded {
-    let tree: Record<string, TypeTree> | undefined;
-    for (const [key, member] of entries) {
-      this.path.push(key);
-      const [encoded, subtree] = this.encode(member);
-      this.path.pop();
-      (json as Record<string, unknown>)[key] = encoded;
-      if (subtree) (tree ??= Object.create(null) as Record<string, TypeTree>)[key] = subtree;
+    if (typeof toJSON === 'function') return this.write(toJSON.call(value));
+    const parts = new Parts(Object.create(null) as object);
+    for (const [name, field] of Object.entries(value)) {
+      if (field !== undefined) parts.add(name, this.field(name, field));
     }
-    return [json, tree];
+    return parts;
   }
 
-  private count(bytes: number): void {
-    if ((this.bytes += bytes) > this.maxBytes) throw this.tooLarge();
-  }
-
-  private unsupported(what: string): MessagingException {
-    const place = ['body', ...this.path].join('.').slice(0, 200);
+  protected errorFor({ fault, path, reason }: Refusal): MessagingException {
+    if (fault === 'too-large') return tooLarge(this.maxBytes);
     return new MessagingException(
-      `Its ${place} ${what}, which a message cannot carry. Send JSON values, Date, Map, Set, ` +
-        'BigInt, Buffer or Uint8Array.',
+      `Its ${path} ${reason}, which a message cannot carry. Send JSON values, Date, Map, Set, ` +
+        'BigInt or binary data.',
       { code: 'MESSAGE_BODY_UNSUPPORTED' },
     );
   }
+}
+
+/** An array or an object, with the types of its parts under the same keys. */
+class Parts implements Typed {
+  types: Record<string, TypeTree> | undefined;
+
+  constructor(readonly json: object) {}
+
+  add(key: string | number, part: Typed | Scalar): void {
+    (this.json as Record<string, unknown>)[key] = isTyped(part) ? part.json : part;
+    if (!isTyped(part) || !part.types) return;
+    (this.types ??= Object.create(null) as Record<string, TypeTree>)[key] = part.types;
+  }
+}
+
+function list(members: readonly (Typed | Scalar)[]): Typed {
+  const parts = new Parts([]);
+  members.forEach((member, index) => parts.add(index, member));
+  return parts;
+}
+
+function entriesOf(byTurns: readonly (Typed | Scalar)[]): Typed[] {
+  return Array.from({ length: byTurns.length / 2 }, (_, at) =>
+    list(byTurns.slice(2 * at, 2 * at + 2)),
+  );
+}
+
+function isTyped(written: Typed | Scalar): written is Typed {
+  return typeof written === 'object' && written !== null;
+}
+
+function tooLarge(maxBytes: number): MessagingException {
+  return new MessagingException(
+    `Its body is over the limit of ${maxBytes} bytes. Store the data and send its key, ` +
+      'or raise maxBodyBytes.',
+    { code: 'MESSAGE_TOO_LARGE' },
+  );
 }

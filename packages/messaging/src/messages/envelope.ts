@@ -86,10 +86,10 @@ export function unseal(payload: Buffer): Contents {
   try {
     const { data, beans: stamp } = parse(payload);
     if (stamp?.refused) throw new RangeError(stamp.refused);
-    if (stamp?.v !== 1) throw new TypeError(`Its format is version ${String(stamp?.v)}, not 1.`);
+    if (stamp?.v !== 1) throw new TypeError(`its format is version ${String(stamp?.v)}, not 1.`);
     const { id, timestamp, expiresAt, type, correlationId, replyTo, properties = {} } = stamp;
     const fault = STAMP_RULES.find(([field, accepts]) => !accepts(stamp[field]));
-    if (fault) throw new TypeError(`Its ${fault[0]} is missing or malformed.`);
+    if (fault) throw new TypeError(`its ${fault[0]} is missing or malformed.`);
     const headers: MessageHeaders = {
       timestamp: new Date(timestamp),
       ...(expiresAt !== undefined && { expiresAt: new Date(expiresAt) }),
@@ -99,7 +99,7 @@ export function unseal(payload: Buffer): Contents {
     };
     return { id, body: reviveBody(data, stamp.types), headers, properties, stamp };
   } catch (cause) {
-    throw new MessagingException(`The message cannot be decoded. ${messageOf(cause)}`, {
+    throw new MessagingException(`The message cannot be decoded: ${messageOf(cause)}`, {
       code: 'MESSAGE_UNDECODABLE',
       cause,
     });
@@ -137,7 +137,7 @@ export function adopt(payload: Buffer, name: string, foreign: ForeignHeaders): B
 
 /** Stands in for a message that is too large to store, so that it still leaves a dead letter. */
 export function oversized(payload: Buffer, name: string, id: string, limit: number): Buffer {
-  const refused = `It has ${payload.length} bytes, and at most ${limit} are accepted. Only its start was kept.`;
+  const refused = `it has ${payload.length} bytes, and at most ${limit} are accepted. Only its start was kept.`;
   const start = JSON.stringify(payload.toString('utf8', 0, 1000));
   return seal(name, start, { v: 1, id, timestamp: Date.now(), refused });
 }

@@ -1,3 +1,4 @@
+import { asciiJson } from '@nest-beans/core/internal';
 import { messageOf } from '@nest-beans/exceptions/internal';
 import { HttpException } from '@nestjs/common';
 import type { Source } from '../messages/destination.js';
@@ -60,13 +61,9 @@ export async function insertDeadLetter(
   { lane, destination, payload }: ClaimedMessage,
   details: DeadLetterDetails,
 ): Promise<void> {
-  const ascii = JSON.stringify({ v: 1, ...details }).replace(
-    /[\u007f-\uffff]/g,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
   const text = `INSERT INTO {deadLetters} (lane, destination, failed_at, details, payload)
     VALUES (?, ?, {now}, ?, ?)`;
-  await sql(text, lane, destination, ascii, payload);
+  await sql(text, lane, destination, asciiJson({ v: 1, ...details }), payload);
 }
 
 /** Reads the details of a dead letter's row. */

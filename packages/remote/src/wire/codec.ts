@@ -1,14 +1,8 @@
+import { MalformedValue, type Tagged } from '@nest-beans/core/internal';
 import { DEFAULTS, type ValueOptions } from '../remote.options.js';
 import type { References } from './address.js';
-import {
-  MESSAGE_DEPTH,
-  tooDeep,
-  tooLarge,
-  ValueError,
-  type Encoded,
-  type Limits,
-} from './format.js';
-import { readValue } from './value-reader.js';
+import { MESSAGE_DEPTH, tooDeep, tooLarge, ValueError, type Limits } from './format.js';
+import { ValueReader } from './value-reader.js';
 import { ValueWriter } from './value-writer.js';
 
 /** Turns values into text and back, within limits. Both directions throw {@link ValueError}. */
@@ -33,13 +27,12 @@ export class Codec {
   read(text: string, references: References): unknown {
     this.checkSize(text);
     this.checkDepth(text);
-    let encoded: Encoded;
+    const json = parse(text);
     try {
-      encoded = JSON.parse(text) as Encoded;
-    } catch {
-      throw new ValueError('MALFORMED', 'it is not JSON');
+      return new ValueReader(this.limits, references).read(json);
+    } catch (error) {
+      throw error instanceof MalformedValue ? new ValueError('MALFORMED', error.message) : error;
     }
-    return readValue(encoded, this.limits, references);
   }
 
   private checkSize(text: string): void {
@@ -59,5 +52,13 @@ export class Codec {
       else if (char === ']' || char === '}') depth--;
       else if ((char === '[' || char === '{') && ++depth > limit) throw tooDeep(this.limits);
     }
+  }
+}
+
+function parse(text: string): Tagged {
+  try {
+    return JSON.parse(text) as Tagged;
+  } catch {
+    throw new ValueError('MALFORMED', 'it is not JSON');
   }
 }

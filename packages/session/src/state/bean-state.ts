@@ -1,4 +1,10 @@
-import { SAVED_REFERENCE, type Bean, type SavedReference } from '@nest-beans/core/internal';
+import {
+  defineField,
+  SAVED_REFERENCE,
+  type Bean,
+  type Refusal,
+  type SavedReference,
+} from '@nest-beans/core/internal';
 import { EJBException } from '@nest-beans/exceptions';
 import { messageOf } from '@nest-beans/exceptions/internal';
 import { Logger, type Type } from '@nestjs/common';
@@ -8,8 +14,8 @@ import { transientAnnotation } from '../definitions/member.decorators.js';
 import { maskHandle } from '../homes/handles.js';
 import { identityOf } from '../homes/reference.js';
 import { FORMAT, type Envelope, type Link, type Node, type Vocabulary } from './format.js';
-import { defineField, readGraph } from './graph-reader.js';
-import { GraphWriter, Unsaveable } from './graph-writer.js';
+import { readGraph } from './graph-reader.js';
+import { GraphWriter } from './graph-writer.js';
 import { builtInBaseOf, privateFieldsOf } from './hidden-state.js';
 import type { ProviderNames } from './links.js';
 
@@ -74,21 +80,10 @@ export class BeanState {
       const comesBack = given?.has(key) && Object.is(given.get(key), property.value);
       if (!comesBack && !this.unsavedFields.has(key)) Object.defineProperty(fields, key, property);
     }
-    try {
-      const nodes = this.write(fields, this.vocabulary(instance, handle));
-      const text = JSON.stringify({ format: FORMAT, version: this.version, nodes });
-      if (Buffer.byteLength(text) > this.surroundings.maxStateBytes) throw this.tooLarge('');
-      return text;
-    } catch (error) {
-      if (!(error instanceof Unsaveable)) throw error;
-      if (error.tooLarge)
-        throw this.tooLarge(` by the time it reaches ${this.bean.name}${error.path}`);
-      throw new EJBException(
-        `${this.bean.name}${error.path} cannot be saved: it ${error.message}. Keep plain data, ` +
-          'a listed class or a reference there, or mark the field @Transient().',
-        { code: 'STATE_NOT_SAVEABLE' },
-      );
-    }
+    const nodes = this.write(fields, this.vocabulary(instance, handle));
+    const text = JSON.stringify({ format: FORMAT, version: this.version, nodes });
+    if (Buffer.byteLength(text) > this.surroundings.maxStateBytes) throw this.tooLarge('');
+    return text;
   }
 
   /** A new instance with a saved state. Throws an `EJBException` if that cannot be read. */
@@ -97,7 +92,7 @@ export class BeanState {
       const { format, version, nodes } = JSON.parse(text) as Envelope;
       if (format !== FORMAT || version > this.version) {
         throw new Error(
-          `A newer release saved it (format ${format}, version ${version}). Upgrade this node.`,
+          `a newer release saved it (format ${format}, version ${version}). Upgrade this node.`,
         );
       }
       const instance = this.instantiate();
@@ -111,7 +106,7 @@ export class BeanState {
       return instance;
     } catch (cause) {
       throw new EJBException(
-        `The saved state of a ${this.bean.name} cannot be opened, and is kept as it is. ${messageOf(cause)}`,
+        `The saved state of a ${this.bean.name} cannot be opened, and is kept as it is: ${messageOf(cause)}`,
         { cause, code: 'STATE_NOT_READABLE' },
       );
     }
@@ -123,7 +118,18 @@ export class BeanState {
   }
 
   private write(root: object, vocabulary: Vocabulary): Node[] {
-    return new GraphWriter(vocabulary, this.surroundings.maxStateBytes).write(root);
+    const { maxStateBytes } = this.surroundings;
+    return new GraphWriter(vocabulary, maxStateBytes, (why) => this.errorFor(why)).write(root);
+  }
+
+  private errorFor({ fault, path, reason }: Refusal): EJBException {
+    const field = `${this.bean.name}${/^[^[]/.test(path) ? '.' : ''}${path}`;
+    if (fault === 'too-large') return this.tooLarge(` by the time it reaches ${field}`);
+    return new EJBException(
+      `${field} cannot be saved: it ${reason}. Keep plain data, a listed class or a reference ` +
+        'there, or mark the field @Transient().',
+      { code: 'STATE_NOT_SAVEABLE' },
+    );
   }
 
   private vocabulary(self: object, handle: string): Vocabulary {
@@ -154,7 +160,7 @@ export class BeanState {
     if (kind === 'conversation') {
       const reference = surroundings.referenceTo(name, maskHandle(masked, id, ownHandle));
       if (reference) return reference;
-      throw new Error(`It refers to a conversation with ${name}. Provide that bean's home again.`);
+      throw new Error(`it refers to a conversation with ${name}. Provide that bean's home again.`);
     }
     const provider = surroundings.providers.named(name);
     if (kind === 'provider') return provider;

@@ -1,20 +1,11 @@
+import type { Leaf, Scalar } from '@nest-beans/core/internal';
 import type { Type } from '@nestjs/common';
 
 /** Rises when a change would keep an older release from reading what this one writes. */
 export const FORMAT = 1;
 
-/**
- * One value. What JSON can hold stands as it is, an object is `[its index in the nodes]`, and the
- * other primitives are a tag with their text.
- */
-export type Value =
-  | string
-  | number
-  | boolean
-  | null
-  | readonly [index: number]
-  | readonly [tag: 'undefined']
-  | readonly [tag: 'number' | 'bigint', text: string];
+/** One value: a primitive, or `[its index in the nodes]` for an object. */
+export type Value = Scalar | Leaf | readonly [index: number];
 
 /** Names and their values, by turns. */
 export type Fields = readonly Value[];
@@ -28,10 +19,9 @@ export type Node =
   | readonly ['instance', Fields, className: string]
   | readonly ['array', readonly Value[], Fields, length: number]
   | readonly ['set' | 'map', readonly Value[]]
-  | readonly ['date', time: number | null]
+  | readonly ['leaf', ...Leaf]
   | readonly ['regexp', source: string, flags: string]
   | readonly ['url', href: string]
-  | readonly ['bytes', type: string, base64: string]
   | readonly ['link', Link]
   | readonly ['self'];
 
@@ -52,20 +42,3 @@ export interface Vocabulary {
   linkTo(value: object): Link | undefined;
   follow(link: Link): unknown;
 }
-
-/** The kinds of binary data, other than `Buffer` and `ArrayBuffer`, by name. */
-export const TYPED_ARRAYS = new Map<string, new (buffer: ArrayBuffer) => ArrayBufferView>(
-  Object.entries({
-    Int8Array,
-    Uint8Array,
-    Uint8ClampedArray,
-    Int16Array,
-    Uint16Array,
-    Int32Array,
-    Uint32Array,
-    Float32Array,
-    Float64Array,
-    BigInt64Array,
-    BigUint64Array,
-  }),
-);

@@ -23,7 +23,7 @@ export class ProviderNames {
   named(name: string): object {
     const provider = this.providers.get(name);
     if (provider) return provider;
-    throw new Error(`It refers to ${name}, but no one provider has that name. Provide it again.`);
+    throw new Error(`it refers to ${name}, but no one provider has that name. Provide it again.`);
   }
 
   private add(provider: object, name: string): void {

@@ -73,5 +73,10 @@ export function scheduleProblems<T extends CalendarSchedule>(
 /** A schedule as it is stored: without other options, and with its time zone. */
 export function scheduleOf(given: CalendarSchedule): CalendarSchedule {
   const { cron, timeZone = 'UTC', start, end } = given;
-  return { cron, timeZone, start, end };
+  return {
+    cron,
+    timeZone,
+    ...(start && { start: new Date(start) }),
+    ...(end && { end: new Date(end) }),
+  };
 }
