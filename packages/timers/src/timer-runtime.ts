@@ -1,5 +1,5 @@
 import type { Timer } from '@nest-beans/core';
-import { BeanContainer, type Bean } from '@nest-beans/core/internal';
+import { BeanContainer, logger, type Bean } from '@nest-beans/core/internal';
 import {
   Inject,
   Injectable,
@@ -9,7 +9,6 @@ import {
 } from '@nestjs/common';
 import { AutomaticTimers } from './automatic/automatic-timers.js';
 import type { FiringHost } from './firing/firing.js';
-import { logger } from './firing/loop.js';
 import { Scheduler } from './firing/scheduler.js';
 import { Targets } from './firing/targets.js';
 import { Upkeep } from './firing/upkeep.js';
@@ -52,7 +51,7 @@ export class TimerRuntime
       this.automatic.declare(beans);
       if (this.schedulers.length === 0) return;
       void this.automatic.startNonPersistent();
-      this.upkeep.loop.runWithin(0);
+      this.upkeep.loop.wake();
     };
     // Whoever asked for the deployment hears of its failure.
     beans[0]?.deployed?.then(adopt, () => undefined);

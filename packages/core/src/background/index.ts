@@ -1,1 +1,3 @@
-export {};
+export { logger } from './logger.js';
+export { Loop } from './loop.js';
+export { backoff, within } from './waiting.js';

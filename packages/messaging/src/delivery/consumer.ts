@@ -1,9 +1,9 @@
+import { Loop } from '@nest-beans/core/internal';
 import { describe, keyOf } from '../messages/destination.js';
 import type { Claim, ClaimRequest, Claims } from '../store/claims.js';
 import type { ClaimedMessage } from '../store/message-rows.js';
 import type { Courier } from './courier.js';
 import type { Listener } from './listener.js';
-import { Pump } from './pump.js';
 import type { Wakeups } from './wakeups.js';
 
 /** Hears whether a message was dealt with, or only given back. */
@@ -25,7 +25,7 @@ const MAX_WAIT_MS = 1000;
 export class Consumer {
   /** Called whenever {@link room} has become positive. */
   onRoom: (() => void) | undefined;
-  private readonly pump: Pump;
+  private readonly loop: Loop;
   private readonly waiting: Waiting[] = [];
   private readonly tasks = new Set<Promise<void>>();
   private running = 0;
@@ -41,10 +41,10 @@ export class Consumer {
     private readonly pollIntervalMs: number,
   ) {
     const { destination } = listener.source;
-    this.pump = new Pump(`Reading ${describe(destination)} for ${listener.name}`, () =>
+    this.loop = new Loop(`Reading ${describe(destination)} for ${listener.name}`, () =>
       this.fill(),
     );
-    wakeups.on(keyOf(destination), () => this.pump.wake());
+    wakeups.on(keyOf(destination), () => this.loop.wake());
   }
 
   /** How many messages it wants now. It waits until a batch is worth a round trip. */
@@ -57,7 +57,7 @@ export class Consumer {
   }
 
   start(): void {
-    this.pump.start();
+    this.loop.start();
   }
 
   /** Takes over a claimed message. */
@@ -81,7 +81,7 @@ export class Consumer {
   async stop(): Promise<void> {
     this.stopping = true;
     this.advance();
-    await this.pump.stop();
+    await this.loop.stop();
     while (this.tasks.size > 0) await Promise.all(this.tasks);
   }
 
@@ -126,7 +126,7 @@ export class Consumer {
 
     this.advance();
     if (this.room === 0) return;
-    if (this.backlog) this.pump.wake();
+    if (this.backlog) this.loop.wake();
     this.onRoom?.();
   }
 

@@ -1,4 +1,4 @@
-import type { Call } from '@nest-beans/core/internal';
+import { logger, type Call } from '@nest-beans/core/internal';
 import { TransactionTimeoutException } from '@nest-beans/exceptions';
 import { messageOf } from '@nest-beans/exceptions/internal';
 import type { Transaction } from '@nest-beans/transactions/internal';
@@ -8,7 +8,6 @@ import type { Message } from '../messages/message.js';
 import { MessagingException } from '../messaging.exception.js';
 import type { Database } from '../store/database.js';
 import { deleteMessage, type ClaimedMessage } from '../store/message-rows.js';
-import { logger } from './pump.js';
 
 /** One attempt to handle one message. */
 export class Delivery {

@@ -1,4 +1,4 @@
-import { Call } from '@nest-beans/core/internal';
+import { Call, Loop, within } from '@nest-beans/core/internal';
 import { IllegalStateException } from '@nest-beans/exceptions';
 import { Inject, Injectable } from '@nestjs/common';
 import { OUTBOX } from '../messages/destination.js';
@@ -10,7 +10,6 @@ import { Consumer } from './consumer.js';
 import { Courier } from './courier.js';
 import { Lease } from './lease.js';
 import type { Listener } from './listener.js';
-import { Pump, within } from './pump.js';
 import { Wakeups } from './wakeups.js';
 
 /** Options of a drain. */
@@ -28,10 +27,10 @@ const PRUNE_EVERY_MS = 300_000;
 @Injectable()
 export class Workers {
   readonly consumers: Consumer[] = [];
-  private readonly heartbeat = new Pump('Renewing the message lease', () => this.beat());
-  private readonly recovery = new Pump('Recovering messages', () => this.recover());
-  private readonly quarantine = new Pump('Reading recovered messages', () => this.trySuspects());
-  private readonly pruning = new Pump('Pruning the messaging tables', () => this.prune());
+  private readonly heartbeat = new Loop('Renewing the message lease', () => this.beat());
+  private readonly recovery = new Loop('Recovering messages', () => this.recover());
+  private readonly quarantine = new Loop('Reading recovered messages', () => this.trySuspects());
+  private readonly pruning = new Loop('Pruning the messaging tables', () => this.prune());
 
   constructor(
     private readonly database: Database,
@@ -51,7 +50,7 @@ export class Workers {
   }
 
   startUpkeep(): void {
-    for (const pump of [this.heartbeat, this.recovery, this.quarantine, this.pruning]) pump.start();
+    for (const loop of [this.heartbeat, this.recovery, this.quarantine, this.pruning]) loop.start();
   }
 
   /** Delivers the due messages one at a time, those that handlers send included, and counts them. */
@@ -96,7 +95,7 @@ export class Workers {
   }
 
   async stopUpkeep(): Promise<void> {
-    await Promise.all([this.heartbeat, this.recovery, this.pruning].map((pump) => pump.stop()));
+    await Promise.all([this.heartbeat, this.recovery, this.pruning].map((loop) => loop.stop()));
   }
 
   private get beatMs(): number {

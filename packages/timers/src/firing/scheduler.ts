@@ -1,7 +1,7 @@
+import { Loop, within } from '@nest-beans/core/internal';
 import type { TimerStore } from '../store/timer-store.js';
 import { setting } from '../timers.options.js';
 import { Firing, type FiringHost } from './firing.js';
-import { Loop } from './loop.js';
 
 /** How soon to look again at a due timer that some transaction has locked. */
 const LOCKED_PAUSE_MS = 100;
@@ -18,18 +18,15 @@ export class Scheduler {
 
   start(): void {
     this.loop.start();
-    this.store.onScheduled = (wakeAt) => this.loop.runWithin(this.pauseUntil(wakeAt));
+    this.store.onScheduled = (wakeAt) => this.loop.wake(this.pauseUntil(wakeAt));
   }
 
   /** Starts no further timeout, and waits for the running ones for as long as the options allow. */
   async stop(): Promise<void> {
-    let timer: NodeJS.Timeout | undefined;
     const graceMs = setting(this.host.options, 'shutdownGraceMs');
-    const overdue = new Promise((resolve) => (timer = setTimeout(resolve, graceMs)));
     // On SQLite the last round may be queued behind a running callback, so the grace covers it too.
     const drained = this.loop.stop().then(() => Promise.all(this.running.values()));
-    await Promise.race([drained, overdue]);
-    clearTimeout(timer);
+    await within(graceMs, drained);
     await Promise.all([...this.running.keys()].map((firing) => firing.abandon()));
   }
 
@@ -38,25 +35,25 @@ export class Scheduler {
     const { host, store, running, loop } = this;
     const room = setting(host.options, 'concurrency') - running.size;
     const pauseMs = this.pauseUntil(room > 0 ? await store.nextWake() : undefined);
-    if (pauseMs > 0 || !loop.active) return pauseMs;
+    if (pauseMs > 0 || loop.isStopped) return pauseMs;
 
     const claimed = await store.claim(room);
     for (const row of claimed) {
-      if (!loop.active) {
+      if (loop.isStopped) {
         await store.release(row, row.wakeAt);
         continue;
       }
       const firing = new Firing(host, store, row);
       const ended = firing.run().then(() => {
         running.delete(firing);
-        loop.runWithin(0);
+        loop.wake();
       });
       running.set(firing, ended);
     }
     return claimed.length > 0 ? 0 : LOCKED_PAUSE_MS;
   }
 
-  /** Never longer than the poll interval, so a far time needs no timer that Node cannot hold. */
+  /** Never longer than the poll interval, since other processes store timers too. */
   private pauseUntil(wakeAt = Infinity): number {
     const { clock, options } = this.host;
     return Math.min(wakeAt - clock.now(), setting(options, 'pollIntervalMs'));

@@ -1,10 +1,10 @@
+import { logger, Loop } from '@nest-beans/core/internal';
 import { Inject, Injectable } from '@nestjs/common';
 import { AutomaticTimers } from '../automatic/automatic-timers.js';
 import { Clock } from '../schedules/clock.js';
 import { DatabaseStore, type StoredRow } from '../store/database-store.js';
 import { TimerTables } from '../store/timer-tables.js';
 import { backoffAfter, OPTIONS, setting, type TimersOptions } from '../timers.options.js';
-import { logger, Loop } from './loop.js';
 
 const RENEWALS_PER_LEASE = 3;
 

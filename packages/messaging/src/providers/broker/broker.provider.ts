@@ -1,6 +1,6 @@
+import { logger, Loop, within } from '@nest-beans/core/internal';
 import type { Transaction } from '@nest-beans/transactions/internal';
 import type { Consumer } from '../../delivery/consumer.js';
-import { logger, Pump, within } from '../../delivery/pump.js';
 import type { Wakeups } from '../../delivery/wakeups.js';
 import { OUTBOX, type Destination, type Source } from '../../messages/destination.js';
 import { MessagingException } from '../../messaging.exception.js';
@@ -20,8 +20,8 @@ const RESUBSCRIBE_MS = 1000;
 
 /** Sends through an outbox in the database to a broker, and feeds the consumers from that broker. */
 export class BrokerProvider implements MessageProvider {
-  private readonly link: Pump;
-  private readonly outbox: Pump;
+  private readonly link: Loop;
+  private readonly outbox: Loop;
   private readonly intakes: Intake[] = [];
   private connection: BrokerConnection | undefined;
   /** Those who wait for the link's next round. */
@@ -39,8 +39,8 @@ export class BrokerProvider implements MessageProvider {
     private readonly claims: Claims,
     private readonly wakeups: Wakeups,
   ) {
-    this.link = new Pump(`Connecting to ${broker.name}`, () => this.mend());
-    this.outbox = new Pump(`Publishing to ${broker.name}`, async () => {
+    this.link = new Loop(`Connecting to ${broker.name}`, () => this.mend());
+    this.outbox = new Loop(`Publishing to ${broker.name}`, async () => {
       if (!this.connection || this.subscribing) return Infinity;
       return Math.min(await relay(claims, this.connection), setting(options, 'pollIntervalMs'));
     });

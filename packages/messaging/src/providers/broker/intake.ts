@@ -1,6 +1,6 @@
+import { Loop } from '@nest-beans/core/internal';
 import { randomUUID } from 'node:crypto';
 import type { Consumer } from '../../delivery/consumer.js';
-import { Pump } from '../../delivery/pump.js';
 import { describe, keyOf } from '../../messages/destination.js';
 import { adopt, oversized, tryUnseal } from '../../messages/envelope.js';
 import type { Claims } from '../../store/claims.js';
@@ -27,7 +27,7 @@ interface Arrival {
  * broker is acknowledged when the handler has committed, or the row is set for another attempt.
  */
 export class Intake {
-  private readonly pump: Pump;
+  private readonly loop: Loop;
   private readonly arrivals: Arrival[] = [];
   private feed: Feed | undefined;
 
@@ -39,9 +39,9 @@ export class Intake {
   ) {
     const { name, source } = consumer.listener;
     const job = `Storing messages from ${describe(source.destination)} for ${name}`;
-    this.pump = new Pump(job, () => this.store());
-    consumer.onRoom = () => this.arrivals.length > 0 && this.pump.wake();
-    this.pump.start();
+    this.loop = new Loop(job, () => this.store());
+    consumer.onRoom = () => this.arrivals.length > 0 && this.loop.wake();
+    this.loop.start();
   }
 
   /** Subscribes, unless it is subscribed. `onEnd` is called if that subscription is lost. */
@@ -60,7 +60,7 @@ export class Intake {
   }
 
   async stop(): Promise<void> {
-    await Promise.all([this.pump.stop(), this.feed?.stop()]);
+    await Promise.all([this.loop.stop(), this.feed?.stop()]);
   }
 
   private receive(from: BrokerMessage, sharesNames: boolean): void {
@@ -82,7 +82,7 @@ export class Intake {
     const expiresAt = contents?.stamp.expiresAt;
     const receipt = knownAs === undefined ? '' : receiptFor(source.lane, knownAs);
     this.arrivals.push({ from, payload, expiresAt, receipt });
-    this.pump.wake();
+    this.loop.wake();
   }
 
   private async store(): Promise<number> {

@@ -1,5 +1,5 @@
+import { within } from '@nest-beans/core/internal';
 import type { Channel, ChannelModel, ConfirmChannel, ConsumeMessage } from 'amqplib';
-import { within } from '../../delivery/pump.js';
 import { keyOf, type Destination, type Source } from '../../messages/destination.js';
 import type { MessageProperties } from '../../messages/message.js';
 import { MessagingException } from '../../messaging.exception.js';

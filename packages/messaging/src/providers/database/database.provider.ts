@@ -1,5 +1,5 @@
+import { logger } from '@nest-beans/core/internal';
 import type { Transaction } from '@nest-beans/transactions/internal';
-import { logger } from '../../delivery/pump.js';
 import type { Wakeups } from '../../delivery/wakeups.js';
 import { OUTBOX, queueSource, type Destination } from '../../messages/destination.js';
 import type { Database, Sql } from '../../store/database.js';

@@ -1,5 +1,5 @@
+import { Loop, within } from '@nest-beans/core/internal';
 import type { DataSource } from 'typeorm';
-import { Pump, within } from '../../delivery/pump.js';
 import type { Wakeups } from '../../delivery/wakeups.js';
 
 interface PgClient {
@@ -28,7 +28,7 @@ const CLOSING_LIMIT_MS = 2000;
  * One that is lost costs only the wait for the next poll.
  */
 export class PostgresNotifications {
-  private readonly pump = new Pump('Listening for messages on PostgreSQL', () => this.round());
+  private readonly loop = new Loop('Listening for messages on PostgreSQL', () => this.round());
   private readonly unsent = new Set<string>();
   private client: PgClient | undefined;
 
@@ -38,18 +38,15 @@ export class PostgresNotifications {
   ) {
     wakeups.broadcast = (key) => {
       this.unsent.add(key);
-      this.pump.wake();
+      this.loop.wake();
     };
-    this.pump.start();
+    this.loop.start();
   }
 
   async close(): Promise<void> {
     this.wakeups.broadcast = undefined;
-    const flushed = this.pump.stop().then(() => this.client && this.notify(this.client));
-    await within(
-      CLOSING_LIMIT_MS,
-      flushed.catch(() => undefined),
-    );
+    const flushed = this.loop.stop().then(() => this.client && this.notify(this.client));
+    await within(CLOSING_LIMIT_MS, flushed);
     await within(CLOSING_LIMIT_MS, this.disconnect());
   }
 
@@ -76,7 +73,7 @@ export class PostgresNotifications {
     client.on('error', () => {
       if (this.client !== client) return;
       void this.disconnect();
-      this.pump.wake();
+      this.loop.wake();
     });
     client.on('notification', ({ processId, payload }) => {
       if (processId !== client.processID) this.wakeups.wake(payload);
