@@ -166,6 +166,31 @@ describe('the model', () => {
     expect(model.beans).toHaveLength(1);
   });
 
+  it.each([
+    ['a permission among the beans', [allow('clerk', 'A.*')]],
+    ['a permission inside a bean', [session('A', 'Stateless', allow('clerk', 'A.*'))]],
+    ['all rules among the beans', [tag('assembly-descriptor', tag('exclude-list'))]],
+    ['a misspelt identity', [session('A', 'Stateless', tag('security-id', tag('run-as')))]],
+  ])('reports %s as an error, since it would guard nothing', (_, beans) => {
+    expect(parseDescriptor(ejbJar(beans)).problems).toMatchObject([
+      { severity: 'error', code: 'UNKNOWN_ELEMENT' },
+    ]);
+  });
+
+  it('reports an activation property that is given two values', () => {
+    const selector = (value) =>
+      tag(
+        'activation-config-property',
+        tag('activation-config-property-name', 'messageSelector'),
+        tag('activation-config-property-value', value),
+      );
+    const config = tag('activation-config', ...['a = 1', 'a = 1', 'a = 2'].map(selector));
+    const { problems } = parseDescriptor(
+      ejbJar([tag('message-driven', tag('ejb-name', 'A'), config)]),
+    );
+    expect(problems).toMatchObject([{ severity: 'error', code: 'DUPLICATE_NAME', line: 12 }]);
+  });
+
   it('lists the elements that it has no place for', () => {
     const { model } = parseDescriptor(
       ejbJar([session('A', 'Stateless', tag('around-invoke'))], [tag('interceptor-binding')]),
@@ -192,11 +217,17 @@ describe('a file as people save it', () => {
       'UTF-16': encoded(declaring('UTF-16'), 'utf-16le', true),
       'UTF-16 that still declares UTF-8': encoded(clean, 'utf-16be', true),
       'UTF-16 without a mark': encoded(declaring('UTF-16'), 'utf-16le'),
+      'UTF-16 that holds a replacement character': encoded(
+        `${clean}<!-- \uFFFD -->`,
+        'utf-16le',
+        true,
+      ),
       'UTF-32': encoded(clean, 'utf-32le', true),
       'UTF-8 that still declares UTF-16': Buffer.from(declaring('UTF-16')),
       'UTF-8 that still declares Latin-1': Buffer.from(declaring('ISO-8859-1')),
       'Windows-1252 declared as Latin-1': encoded(declaring('ISO-8859-1'), 'windows-1252'),
       'ISO-8859-15': encoded(declaring('ISO-8859-15'), 'iso-8859-15'),
+      'a broken DOCTYPE URL': clean.replace(/"http[^"]*\.dtd"/, '"C:\\no such\\file.dtd"'),
       CRLF: clean.replaceAll('\n', '\r\n'),
       CR: clean.replaceAll('\n', '\r'),
       'an end-of-file character': `${clean}\x1a`,
@@ -238,6 +269,20 @@ describe('a file as people save it', () => {
     expect(problems).toMatchObject([{ code: 'ENCODING_GUESSED', line: clean.split('\n').length }]);
   });
 
+  it('is read without the DTD that it names', () => {
+    const folder = mkdtempSync(join(tmpdir(), 'descriptor-'));
+    try {
+      const dtd = join(folder, 'ejb-jar.dtd');
+      writeFileSync(dtd, '<!ENTITY name "A">');
+      const naming = (name) =>
+        `<!DOCTYPE ejb-jar SYSTEM "${dtd}">${ejbJar([session(name, 'Stateless')])}`;
+      expect(parseDescriptor(naming('A')).model.beans).toHaveLength(1);
+      expect(refusalOf(naming('&name;'))).toMatchObject({ element: 'ejb-name', line: 4 });
+    } finally {
+      rmSync(folder, { recursive: true });
+    }
+  });
+
   it('reads a declared multi-byte code page', () => {
     const xml = `<?xml version="1.0" encoding="Shift_JIS"?>${ejbJar([session('銀行', 'Stateless')])}`;
     expect(parseDescriptor(encoded(xml, 'shift_jis')).model.beans[0].name).toBe('銀行');
@@ -263,6 +308,12 @@ describe('a file that cannot be read', () => {
     ['another kind of descriptor', '<web-app/>', 'DESCRIPTOR_NOT_EJB_JAR'],
     ['an archive', Buffer.from('PK\x03\x04rest'), 'DESCRIPTOR_NOT_EJB_JAR'],
     ['in an unknown encoding', Buffer.from(declaring('klingon')), 'DESCRIPTOR_ENCODING'],
+    [
+      'not valid in its encoding',
+      Buffer.from(declaring('Shift_JIS').replace('€', '\x81 '), 'latin1'),
+      'DESCRIPTOR_ENCODING',
+    ],
+    ['using an undeclared entity', '<ejb-jar>&constructor;</ejb-jar>', 'DESCRIPTOR_MALFORMED'],
     ['nested 101 deep', `<ejb-jar>${'<a>'.repeat(100)}`, 'DESCRIPTOR_TOO_DEEP'],
   ])('is refused when it is %s', (_, content, code) => {
     expect(refusalOf(content).code).toBe(code);

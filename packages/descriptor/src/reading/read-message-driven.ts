@@ -1,18 +1,16 @@
 import type { BeanBase, MessageDrivenBean } from '../model/beans.js';
+import type { Source } from '../problems.js';
 import type { ElementReader } from './element-reader.js';
+
+interface Property {
+  readonly at: Source;
+  readonly name: string;
+  readonly value: ElementReader | undefined;
+}
 
 /** Reads what only a `<message-driven>` has, from the elements of 2.0 or the properties of 2.1. */
 export function readMessageDriven(bean: ElementReader, base: BeanBase): MessageDrivenBean {
-  const properties = new Map(
-    bean
-      .all('activation-config')
-      .flatMap((config) => config.all('activation-config-property'))
-      .map((property) => {
-        const name = property.required('activation-config-property-name');
-        const value = property.one('activation-config-property-value');
-        return [name.toLowerCase(), { at: property.at, name, value }];
-      }),
-  );
+  const properties = readProperties(bean);
   const take = (name: string): ElementReader | undefined => {
     const property = properties.get(name.toLowerCase());
     properties.delete(name.toLowerCase());
@@ -56,4 +54,20 @@ export function readMessageDriven(bean: ElementReader, base: BeanBase): MessageD
       value: value?.value ?? '',
     })),
   };
+}
+
+/** The activation properties, by their names in lower case. */
+function readProperties(bean: ElementReader): Map<string, Property> {
+  const properties = new Map<string, Property>();
+  for (const config of bean.all('activation-config')) {
+    for (const property of config.all('activation-config-property')) {
+      const name = property.required('activation-config-property-name');
+      const value = property.one('activation-config-property-value');
+      const first = properties.get(name.toLowerCase());
+      if (!first) properties.set(name.toLowerCase(), { at: property.at, name, value });
+      else if (first.value?.value !== value?.value)
+        bean.problems.error('DUPLICATE_NAME', property.at, `${name} already has another value.`);
+    }
+  }
+  return properties;
 }

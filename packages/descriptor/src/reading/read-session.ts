@@ -62,6 +62,9 @@ function readDuration(duration: ElementReader | undefined): number | undefined {
   if (!duration || !timeout) return undefined;
   const unit = duration.requiredChoice('unit', UNITS);
   if (timeout.value === '-1') return -1;
-  if (!/^\d{1,18}$/.test(timeout.value)) return timeout.invalid('a whole number, -1 or more');
-  return unit && Math.ceil(Number(timeout.value) * MILLISECONDS[unit]);
+  if (!/^\d{1,19}$/.test(timeout.value)) return timeout.invalid('a whole number, -1 or more');
+  if (!unit) return undefined;
+  const milliseconds = Math.ceil(Number(timeout.value) * MILLISECONDS[unit]);
+  // Long.MAX_VALUE is a common way to say for ever.
+  return Number.isSafeInteger(milliseconds) ? milliseconds : -1;
 }

@@ -26,6 +26,9 @@ const GUARDING = words(`
   security-identity run-as
 `);
 
+/** Wherever these stray to, they guard nothing. */
+const GUARDS = words('method-permission exclude-list security-identity run-as');
+
 /** Lists what the readers passed over, and reports the elements that no version has there. */
 export function unreadElements(
   parent: XmlElement,
@@ -39,8 +42,13 @@ export function unreadElements(
     if (NOT_MODELLED.has(child.name)) return [at];
     if (!WITHOUT_EFFECT.has(child.name)) {
       const message = `<${parent.name}> has no such element, so it has no effect. Correct or remove it.`;
-      problems[GUARDING.has(parent.name) ? 'error' : 'warn']('UNKNOWN_ELEMENT', at, message);
+      const isError = GUARDING.has(parent.name) || holdsGuard(child);
+      problems[isError ? 'error' : 'warn']('UNKNOWN_ELEMENT', at, message);
     }
     return [];
   });
+}
+
+function holdsGuard({ name, children }: XmlElement): boolean {
+  return GUARDS.has(name) || children.some(holdsGuard);
 }

@@ -37,7 +37,8 @@ export function decode(bytes: Buffer, problems: Problems, given?: string): strin
 
   const text = iconv.decode(bytes, encoding);
   const broken = text.indexOf('\uFFFD');
-  if (broken >= 0 && !(encoding === 'utf-8' && isUtf8(bytes))) {
+  // An earlier conversion may have left real replacement characters in the file.
+  if (broken >= 0 && !bytes.includes(iconv.encode(text, encoding, { addBOM: false }))) {
     const reason = `This line is not valid ${encoding}. Declare the file's real encoding.`;
     const line = text.slice(0, broken).split('\n').length;
     throw new DescriptorError('DESCRIPTOR_ENCODING', reason, { file, line });
