@@ -1,6 +1,7 @@
 // For the other packages of Nest Beans only. Nothing here is promised to applications.
-export { guardedFields, relationFieldsOf } from './assembly/field-guards.js';
+export { getterPermission, guardedFields, relationFieldsOf } from './assembly/field-guards.js';
 export type { JavaMethod } from './assembly/java-rules.js';
+export { erased, sameTypes, signatureOf, simpleName } from './assembly/java-types.js';
 export { Links } from './assembly/links.js';
 export { entriesByBean, groupBy, type MethodEntry } from './assembly/method-entries.js';
 export {
@@ -9,7 +10,6 @@ export {
   isMetadataMethod,
   partOf,
   queryNames,
-  simpleName,
   type Part,
 } from './assembly/method-names.js';
 export {

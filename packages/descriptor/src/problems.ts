@@ -25,7 +25,8 @@ export type ProblemCode =
   | 'OVERLOADS_ASSUMED'
   | 'PERMISSION_TIGHTENED'
   | 'PERMISSION_UNENFORCED'
-  | 'REFERENCE_UNLINKED';
+  | 'REFERENCE_UNLINKED'
+  | 'NOT_APPLIED';
 
 /** The element that a part of the model was read from. */
 export interface Source {

@@ -26,6 +26,7 @@ import {
   exclude,
   LOCAL,
   query,
+  relation,
   REMOTE,
   session,
   tag,
@@ -375,6 +376,69 @@ describe('the rules of an assembly', () => {
     const rules = [allow('manager', 'A.*'), allow('clerk', 'A.pay(int)', 'A.post')];
     expect(assemble([session('A', 'Stateless')], rules).problems).toMatchObject([
       { code: 'OVERLOADS_ASSUMED', message: expect.stringMatching(/^A\.pay /) },
+    ]);
+  });
+
+  it('keep overloads apart whose types differ only in their package', () => {
+    const rulesFor = (...rules) => assemble([session('A', 'Stateless')], rules).beans.A.methods;
+    const open = allow('clerk,manager', 'A.pay(java.util.Date)');
+    expect(rulesFor(open, allow('manager', 'A.pay(java.sql.Date)'))).toEqual({
+      pay: { roles: ['manager'] },
+    });
+    expect(rulesFor(open, allow('guest', 'A.pay(Date)')).pay.roles.sort()).toEqual([
+      'clerk',
+      'guest',
+      'manager',
+    ]);
+  });
+
+  it('warn of a guarded field that a relation leads others to', () => {
+    const warningsWith = (roles) =>
+      parseDescriptor(
+        ejbJar(
+          [entity('Team', ['id']), entity('Member', ['id', 'salary'])],
+          [allow('manager', 'Member.*'), allow(roles, 'Team.*')],
+          [relation('One Team.members', 'Many Member')],
+        ),
+      ).warnings;
+    expect(warningsWith('manager')).toEqual([]);
+    expect(warningsWith('clerk')).toEqual([expect.stringContaining('id, salary in Member')]);
+  });
+
+  it.each([
+    ['a listener', tag('message-driven', tag('ejb-name', 'A')), exclude('A.onMessage')],
+    ['all of a listener', tag('message-driven', tag('ejb-name', 'A')), allow('clerk', 'A.*')],
+    ['a timeout', session('A', 'Stateless'), exclude('A.ejbTimeout')],
+  ])('warn that a permission on %s is not checked', (_, bean, rule) => {
+    expect(codes(assemble([bean], [rule]))).toEqual(['PERMISSION_UNENFORCED']);
+  });
+
+  it('warn of the elements that they do not apply', () => {
+    const descriptor = assemble([session('A', 'Stateless')], [tag('interceptor-binding')]);
+    expect(descriptor.problems).toMatchObject([
+      { severity: 'warning', code: 'NOT_APPLIED', element: 'interceptor-binding', line: 8 },
+    ]);
+  });
+
+  it("do not let one bean's rules replace another's under the same name", () => {
+    const xml = ejbJar(
+      ['A', 'B'].map((name) => session(name, 'Stateless')),
+      [exclude('A.*')],
+    );
+    expect(parseDescriptor(xml, { beans: { B: 'A' } }).errors).toEqual([
+      expect.stringContaining('A and B are both named A'),
+    ]);
+  });
+
+  it('do not let exceptions of one simple name disagree', () => {
+    const designate = (name, rollback) =>
+      tag('application-exception', tags({ 'exception-class': name, rollback }));
+    const [a, b, c] = [designate('a.Late', 'true'), designate('b.Late'), designate('c.Late')];
+    expect(assemble([], [b, c]).errors).toEqual([]);
+    expect(assemble([], [a, b]).errors).toEqual([expect.stringContaining('a.Late and b.Late')]);
+    expect(mergeAssemblies(assemble([], [b]), assemble([], [c])).errors).toEqual([]);
+    expect(mergeAssemblies(assemble([], [a]), assemble([], [b])).errors).toEqual([
+      expect.stringContaining('Late'),
     ]);
   });
 

@@ -2,12 +2,13 @@ import type { Assembly, BeanAssembly } from '@nest-beans/core';
 import type { EnterpriseBean } from '../model/beans.js';
 import type { EjbJar } from '../model/ejb-jar.js';
 import type { Problems } from '../problems.js';
-import { guardedFields, relationFieldsOf } from './field-guards.js';
+import { designationsOf } from './designations.js';
+import { getterPermission, guardedFields, relationFieldsOf } from './field-guards.js';
 import { Links } from './links.js';
-import { entriesByBean } from './method-entries.js';
-import { isEntity, simpleName } from './method-names.js';
+import { entriesByBean, groupBy } from './method-entries.js';
+import { isEntity } from './method-names.js';
 import { methodTables } from './method-tables.js';
-import { resolveMethods } from './resolve-methods.js';
+import { resolveMethods, type ResolvedMethod } from './resolve-methods.js';
 import { rolesOf } from './roles.js';
 
 type Token = NonNullable<BeanAssembly['references']>[string];
@@ -26,39 +27,64 @@ export function buildAssembly(jar: EjbJar, options: LinkOptions, problems: Probl
   const relationFieldsFor = relationFieldsOf(jar.relations);
   const linker = new Linker(jar, options, problems);
   const declared = new Map(jar.beans.map((bean) => [bean.name, bean]));
+  const resolved = new Map<string, readonly ResolvedMethod[]>();
+  const ejbNames = new Map<string, string>();
 
   const beans = [...new Set([...declared.keys(), ...entries.keys()])].flatMap((ejbName) => {
     const name = linker.nameOf(ejbName);
     if (!name) return [];
     const bean = declared.get(ejbName);
-    const relationFields = relationFieldsFor(ejbName);
-    const methods = resolveMethods(
-      { bean, relationFields, known: [] },
-      entries.get(ejbName) ?? [],
-      problems,
-    );
-    const guarded = isEntity(bean) ? guardedFields(bean, relationFields, methods) : [];
-    if (guarded.length > 0) {
-      const message =
-        `The accessors of ${guarded.join(', ')} in ${ejbName} are closed to some who can find the ` +
-        'entity. Only methods are checked, so make these fields private and give them accessors.';
-      problems.warn('PERMISSION_UNENFORCED', bean!, message);
+    const own = entries.get(ejbName) ?? [];
+    if (ejbNames.has(name)) {
+      const message = `${ejbNames.get(name)} and ${ejbName} are both named ${name} here. In the beans option, give one another name or null.`;
+      problems.error('DUPLICATE_NAME', bean ?? own[0]!, message);
     }
+    ejbNames.set(name, ejbName);
+    const facts = { bean, relationFields: relationFieldsFor(ejbName), known: [] };
+    const methods = resolveMethods(facts, own, problems);
+    resolved.set(ejbName, methods);
     return [[name, { ...methodTables(methods), ...(bean && settingsOf(bean, linker)) }] as const];
   });
 
-  const exceptions = jar.applicationExceptions.map(
-    ({ exceptionClass, rollback, inherited }) =>
-      [
-        simpleName(exceptionClass),
-        { rollback: rollback ?? false, inherited: inherited ?? true },
-      ] as const,
-  );
+  reportGuardedFields(jar, resolved, problems);
+  for (const at of jar.unread) {
+    const message = 'The assembly does not apply this. If it is needed, declare it in the code.';
+    problems.warn('NOT_APPLIED', at, message);
+  }
   return {
     beans: Object.fromEntries(beans),
     roles: jar.roles.length > 0 ? rolesOf(jar, problems) : undefined,
-    applicationExceptions: Object.fromEntries(exceptions),
+    applicationExceptions: designationsOf(jar, problems),
   };
+}
+
+function reportGuardedFields(
+  { beans, relations }: EjbJar,
+  resolved: ReadonlyMap<string, readonly ResolvedMethod[]>,
+  problems: Problems,
+): void {
+  const relationFieldsFor = relationFieldsOf(relations);
+  const steps = relations.flatMap(({ roles }) =>
+    roles.flatMap(({ bean, field }, index) => {
+      const target = roles[1 - index]?.bean;
+      if (!field || !target || target === bean) return [];
+      return { target, permission: getterPermission(resolved.get(bean) ?? [], field) };
+    }),
+  );
+  const stepsTo = groupBy(steps, ({ target }) => target);
+  for (const bean of beans.filter(isEntity)) {
+    const guarded = guardedFields(
+      bean,
+      relationFieldsFor(bean.name),
+      resolved.get(bean.name) ?? [],
+      (stepsTo.get(bean.name) ?? []).map(({ permission }) => permission),
+    );
+    if (guarded.length === 0) continue;
+    const message =
+      `The accessors of ${guarded.join(', ')} in ${bean.name} are closed to some who can find the ` +
+      'entity. Only methods are checked, so make these fields private and give them accessors.';
+    problems.warn('PERMISSION_UNENFORCED', bean, message);
+  }
 }
 
 function settingsOf(bean: EnterpriseBean, linker: Linker): BeanAssembly {

@@ -1,8 +1,9 @@
 import type { TransactionAttribute } from '@nest-beans/core';
 import type { ClientView } from '@nest-beans/core/internal';
 import type { EnterpriseBean, InterfaceKind } from '../model/beans.js';
+import { sameTypes, signatureOf } from './java-types.js';
 import { groupBy, type MethodEntry } from './method-entries.js';
-import { clientName, simpleName, type Part } from './method-names.js';
+import { clientName, type Part } from './method-names.js';
 import { union, type Permission } from './permissions.js';
 
 /** A Java method, or with no `params` whichever overloads it has. */
@@ -38,6 +39,13 @@ export class JavaRules {
   ) {
     this.byName = groupBy(entries, ({ name }) => clientName(name, bean));
     this.signatures = groupBy(known, ({ name }) => name);
+    // Clients may be able to call the timeout method too, under its own name.
+    const timeout = bean?.timeoutMethod;
+    if (timeout && this.signatures.has(timeout))
+      this.byName.set(
+        timeout,
+        entries.filter(({ name }) => name === timeout),
+      );
     this.present = new Set([
       ...(bean?.interfaces ?? []).map(({ kind }) => kind),
       ...entries.map((entry) => entry.interface),
@@ -64,26 +72,23 @@ export class JavaRules {
     const applies = (entry: MethodEntry): boolean => !entry.interface || entry.interface === kind;
     const named = method.name === '*' ? [] : this.named(method.name).filter(applies);
     const general = [...this.named('*').filter(applies), ...named.filter(({ params }) => !params)];
-    const exact = groupBy(
-      named.filter(({ params }) => params),
-      signatureOf,
-    );
+    const exact = named.filter(({ params }) => params);
     const declared = (this.signatures.get(method.name) ?? []).filter(
       ({ part }) => part === method.part,
     );
-    const signatures = new Set(
-      method.params ? [signatureOf(method)] : [...exact.keys(), ...declared.map(signatureOf)],
+    const signatures = new Map(
+      (method.params ? [method] : [...exact, ...declared]).map(({ params = [] }) => [
+        params.join(),
+        params,
+      ]),
     );
     if (signatures.size === 0) return [ruleOf(general)];
-    return [...signatures].map((signature) =>
-      ruleOf([...general, ...(exact.get(signature) ?? [])]),
-    );
+    const alike = groupBy(exact, ({ params }) => signatureOf(params!));
+    return [...signatures.values()].map((types) => {
+      const own = alike.get(signatureOf(types))?.filter(({ params }) => sameTypes(params!, types));
+      return ruleOf([...general, ...(own ?? [])]);
+    });
   }
-}
-
-/** By simple names, because Java sources and careless files leave the package out. */
-function signatureOf({ params = [] }: Pick<JavaMethod, 'params'>): string {
-  return params.map(simpleName).join();
 }
 
 function ruleOf(entries: readonly MethodEntry[]): JavaRule {

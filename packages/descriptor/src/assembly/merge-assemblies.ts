@@ -1,4 +1,5 @@
 import type { Assembly, BeanAssembly } from '@nest-beans/core';
+import { isDeepStrictEqual } from 'node:util';
 
 /** One assembly for an application of several modules. A bean that two of them name is an error. */
 export function mergeAssemblies(...assemblies: readonly Assembly[]): Assembly {
@@ -10,13 +11,19 @@ export function mergeAssemblies(...assemblies: readonly Assembly[]): Assembly {
     }
     beans.set(name, bean);
   }
+  const designations = assemblies.flatMap((one) => Object.entries(one.applicationExceptions ?? {}));
+  const exceptions = new Map(designations);
+  for (const [name, options] of designations) {
+    if (!isDeepStrictEqual(options, exceptions.get(name)))
+      errors.push(
+        `Two descriptors give the exception ${name} different settings. Make them agree.`,
+      );
+  }
   const roles = [...new Set(assemblies.flatMap(({ roles = [] }) => roles))];
   return {
     beans: Object.fromEntries(beans),
     roles: roles.length > 0 ? roles : undefined,
-    applicationExceptions: Object.fromEntries(
-      assemblies.flatMap((one) => Object.entries(one.applicationExceptions ?? {})),
-    ),
+    applicationExceptions: Object.fromEntries(exceptions),
     errors,
     warnings: assemblies.flatMap(({ warnings = [] }) => warnings),
   };

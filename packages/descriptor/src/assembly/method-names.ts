@@ -41,11 +41,6 @@ export function isCreateName(name: string): boolean {
   return name.startsWith('create');
 }
 
-/** The last part of a Java type's name. */
-export function simpleName(type: string): string {
-  return type.slice(Math.max(type.lastIndexOf('.'), type.lastIndexOf('$')) + 1);
-}
-
 /** The accessors of a persistent field or a relation field. */
 export function accessorsOf(field: string): [getter: string, setter: string] {
   const suffix = field.charAt(0).toUpperCase() + field.slice(1);
@@ -59,7 +54,7 @@ export function accessorsOf(field: string): [getter: string, setter: string] {
 export function queryNames(bean: EntityBean): Map<Query, string> {
   const queries = [...bean.queries, ...bean.vendorQueries];
   const declared = new Set(queries.map(({ name }) => name));
-  const uses = new Map([['findByPrimaryKey', 1]]);
+  const uses = new Map(['findByPrimaryKey', 'finder'].map((name) => [name, 1]));
   const names = new Map<Query, string>();
   for (const query of queries) {
     let use = (uses.get(query.name) ?? 0) + 1;

@@ -17,6 +17,8 @@ import {
 /** What holds for one kind of client. */
 export interface ViewRule {
   readonly permission: Permission;
+  /** Whether the file gives no permission for some Java method that this one stands for. */
+  readonly partial: boolean;
   readonly attribute: TransactionAttribute | undefined;
   /** Whether the attribute comes from an entry that names the method, rather than from `*`. */
   readonly named: boolean;
@@ -49,6 +51,7 @@ export function resolveMethods(
     ...queries.map(({ name, params }): JavaMethod => ({ part: 'home', name, params })),
   ]);
   reportUnenforced(rules, problems);
+  reportCallerless(rules, facts, problems);
   if (!isEntity(bean)) reportSessionHome(entries, problems);
 
   return mapMethods(rules, facts).map((method) => {
@@ -91,6 +94,7 @@ export function resolveMethods(
       }
       return {
         permission,
+        partial: permissions.includes(undefined),
         attribute: method.withoutAttribute ? undefined : attributeOf(label, own, bean, problems),
         named: own.some(({ demarcation }) =>
           demarcation.some((entry) => entry.name !== '*' || entry.interface === 'Timer'),
@@ -135,6 +139,15 @@ function reportUnenforced(rules: JavaRules, problems: Problems): void {
     `No permission is checked for ${guarded.map(({ name }) => name).join(', ')} of ${guarded[0]!.bean}: ` +
       'here they only tell about a reference that the caller already holds.',
   );
+}
+
+function reportCallerless(rules: JavaRules, { bean }: BeanFacts, problems: Problems): void {
+  const names = bean?.kind === 'message-driven' ? ['onTimeout', 'onMessage', '*'] : ['onTimeout'];
+  for (const entry of names.flatMap((name) => rules.named(name))) {
+    if (!restricts(entry.permission)) continue;
+    const message = `No permission is checked for a message or a timeout of ${entry.bean}: they have no caller.`;
+    problems.warn('PERMISSION_UNENFORCED', entry, message);
+  }
 }
 
 function reportSessionHome(entries: readonly MethodEntry[], problems: Problems): void {

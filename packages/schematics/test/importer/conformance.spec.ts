@@ -6,6 +6,7 @@ import { MessagingModule } from '@nest-beans/messaging';
 import { PersistenceModule } from '@nest-beans/persistence';
 import { SecurityContext, SecurityModule } from '@nest-beans/security';
 import { SessionModule } from '@nest-beans/session';
+import { TimersModule } from '@nest-beans/timers';
 import { TransactionsModule } from '@nest-beans/transactions';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { closeAfterEach, describeWith } from '@test-support';
@@ -132,6 +133,7 @@ describeWith(['CONFORMANCE_DIR'], 'importing real descriptors', () => {
             SessionModule,
             PersistenceModule,
             MessagingModule,
+            TimersModule,
           ].map((module) => module.forRoot()),
           feature,
         ],

@@ -6,6 +6,7 @@ import {
 } from '@nest-beans/exceptions';
 import { MessageProducer } from '@nest-beans/messaging';
 import { SecurityContext } from '@nest-beans/security';
+import { TimerService } from '@nest-beans/timers';
 import { closeAfterEach, eventually, rejection } from '@test-support';
 import fc from 'fast-check';
 import { readdirSync, readFileSync } from 'node:fs';
@@ -29,6 +30,19 @@ import { notes, Project } from './support/project.js';
 
 const escaped = (text) => text.replaceAll('&', '&amp;').replaceAll('<', '&lt;');
 const listener = (name, ...rest) => tag('message-driven', tag('ejb-name', name), ...rest);
+
+const singleton = (name, needs, ...rest) =>
+  session(name, 'Singleton', tag('depends-on', tag('ejb-name', needs)), ...rest);
+const concurrent = (name, param, ...rest) =>
+  tag(
+    'concurrent-method',
+    tag('method', tag('method-name', name), tag('method-params', tag('method-param', param))),
+    ...rest,
+  );
+const resource = (name, type) =>
+  tag('resource-env-ref', tags({ 'resource-env-ref-name': name, 'resource-env-ref-type': type }));
+const designate = (name, rollback) =>
+  tag('application-exception', tags({ 'exception-class': name, rollback }));
 
 const AWKWARD = [
   '../../outside',
@@ -142,6 +156,88 @@ const DESCRIPTORS = {
       tag('interceptor-binding'),
     ],
   ),
+  finders: ejbJar(
+    [
+      entity(
+        'Customer',
+        ['id', 'town'],
+        LOCAL('Customer'),
+        query('findIdle()', 'SELECT OBJECT(c) FROM Customer c WHERE c.orders IS EMPTY'),
+        query(
+          'findBigSpenders(double)',
+          'SELECT DISTINCT OBJECT(c) FROM Customer c, IN(c.orders) o WHERE o.total > ?1 ORDER BY c.id',
+        ),
+      ),
+      entity(
+        'Order',
+        ['id', 'total'],
+        LOCAL('Order'),
+        query(
+          'findBy(app.CustomerLocal)',
+          'SELECT OBJECT(o) FROM Order o WHERE o.customer = ?1 ORDER BY o.id',
+        ),
+        query(
+          'findBy(java.lang.String,double)',
+          `select O from Order o\n\twhere o.customer.town = ?1 and O.total between 0 and ?2
+           and o.customer.town <> 'St  Mary''s' order by o.total desc`,
+        ),
+        query('ejbSelectTurnover()', 'SELECT SUM(o.total) FROM Order o'),
+      ),
+    ],
+    [],
+    [relation('One Customer.orders', 'Many Order.customer')],
+  ),
+  oddities: ejbJar(
+    [
+      singleton('Hen', 'Egg'),
+      singleton('Egg', 'Hen'),
+      singleton('First', 'Second', tag('init-on-startup', 'true')),
+      singleton('Second', 'Third'),
+      session(
+        'Third',
+        'Singleton',
+        tag('post-construct', tag('lifecycle-callback-method', 'init')),
+      ),
+      session(
+        'Cache',
+        'Singleton',
+        concurrent('touch', 'int', tag('lock', 'Write')),
+        concurrent('touch', 'long', tag('lock', 'Read')),
+        concurrent('wait', 'int', tag('access-timeout', tags({ timeout: '30', unit: 'Days' }))),
+      ),
+      session(
+        'Tab',
+        'Stateful',
+        LOCAL('Tab'),
+        tag('stateful-timeout', tags({ timeout: '999999999999', unit: 'Days' })),
+      ),
+      session(
+        'Manual',
+        'Stateful',
+        tag('transaction-type', 'Bean'),
+        tag('after-begin-method', tag('method-name', 'begun')),
+      ),
+      session(
+        'Alarm',
+        'Stateless',
+        tag('timeout-method', tag('method-name', 'ring')),
+        resource('timers', 'javax.ejb.TimerService'),
+      ),
+      session('Plain', 'Stateless', resource('tx', 'javax.transaction.UserTransaction')),
+      listener('Audit'),
+      entity('Team', ['id'], query('finder()', 'SELECT OBJECT(t) FROM Team t')),
+      entity('Member', ['id', 'salary']),
+      entity('Bare', []),
+    ],
+    [
+      allow('manager', 'LocalHome:Tab.createtrial', 'Audit.onMessage', 'Member.*'),
+      attribute('Supports', 'Alarm.ring'),
+      designate('a.Late', 'false'),
+      designate('b.Late', 'true'),
+    ],
+    [relation('One Team.members', 'Many Member')],
+  ),
+  annotated: '<ejb-jar version="3.1"/>',
   listeners: ejbJar([
     listener(
       'Orders',
@@ -258,6 +354,81 @@ describe('an import without sources', () => {
   it('writes a module that boots for a descriptor without beans', async () => {
     expect(reports.empty).toEqual({ beans: 0, relations: 0, queries: 0, problems: [] });
     expect((await run('empty')).app.logged.errors).toEqual([]);
+  });
+});
+
+describe('imported finders', () => {
+  it('return the right rows', async () => {
+    const { get } = await run('finders');
+    const [customers, orders] = [get('CustomerHome'), get('OrderHome')];
+    const towns = { ann: 'Bath', bob: "St  Mary's", cy: 'Bath' };
+    await customers.createAll(Object.entries(towns).map(([id, town]) => ({ id, town })));
+    await orders.createAll(
+      [
+        ['1', 'ann', 9.5],
+        ['2', 'ann', 100],
+        ['3', 'ann', 200],
+        ['4', 'bob', 20],
+      ].map(([id, name, total]) => ({ id, total, customer: customers.reference(name) })),
+    );
+    const ids = async (found) => (await found).map(({ id }) => id);
+
+    expect(await ids(customers.findIdle())).toEqual(['cy']);
+    expect(await ids(customers.findBigSpenders(10))).toEqual(['ann', 'bob']);
+    expect(await ids(customers.findBigSpenders(20))).toEqual(['ann']);
+    expect(await ids(orders.findBy(customers.reference('bob')))).toEqual(['4']);
+    expect(await ids(orders.findBy2('Bath', 100))).toEqual(['2', '1']);
+    expect(await ids(orders.findBy2("St  Mary's", 100))).toEqual([]);
+    expect(await orders.ejbSelectTurnover()).toBe(329.5);
+  });
+});
+
+describe('a descriptor with oddities', () => {
+  const textOf = (path) => readFileSync(project.path('oddities', path), 'utf8');
+
+  it('gives a module that boots, with timers', async () => {
+    const { app, get } = await run('oddities');
+    expect([reports.oddities.beans, app.logged.errors]).toEqual([14, []]);
+    expect(app.get(TimerService)).toBeInstanceOf(TimerService);
+    await get('TeamHome').create({ id: 'a' });
+    expect(await get('TeamHome').finder2()).toMatchObject([{ id: 'a' }]);
+  });
+
+  it.each([
+    ['invalid', /Egg depends on Hen.*circle/],
+    ['invalid', /<after-begin-method> is left out.*Manual/],
+    ['changed', /First is lazy.*onCreate of Third/],
+    ['changed', /access timeout of Cache/],
+    ['changed', /createtrial of Tab is named createTrial/],
+    ['changed', /Alarm\.onTimeout is Supports, and runs as Required/],
+    ['not-carried-over', /No permission is checked for .*Audit/],
+  ])('has a note of kind %s that matches %s', (kind, message) => {
+    expect(notes(reports.oddities, kind)).toContainEqual(expect.stringMatching(message));
+  });
+
+  it('keeps the permission of a create method that it renames', async () => {
+    const { get, admitted } = await run('oddities');
+    expect(await admitted(() => get('TabHome').createTrial())).toBe('manager');
+    expect(get('TabHome').create).toBeUndefined();
+  });
+
+  it('hides a guarded field from those whom a relation leads to it', () => {
+    expect(textOf('entities/member.entity.ts')).toContain('private salary!');
+  });
+
+  it('gives overloads the write lock if one of them has it', () => {
+    expect(textOf('sessions/cache.bean.ts')).toMatch(/@Lock\('write'\)\s+async touch/);
+  });
+
+  it('keeps exceptions of one simple name apart', () => {
+    expect(textOf('exceptions/late.ts')).toContain('/** Was a.Late. */\n@ApplicationException()');
+    expect(textOf('exceptions/own-late.ts')).toContain('@ApplicationException({ rollback: true })');
+  });
+
+  it('says that annotations, which may hold permissions, need the sources', () => {
+    expect(notes(reports.annotated, 'not-carried-over')).toEqual([
+      expect.stringMatching(/annotations.*permissions.*--sources/),
+    ]);
   });
 });
 

@@ -6,13 +6,54 @@ import { SessionModule } from '@nest-beans/session';
 import { TransactionsModule } from '@nest-beans/transactions';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { closeAfterEach, describeEachDatabase, rejection } from '@test-support';
-import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import { allow, ejbJar, session, tag, tags } from '../../../descriptor/test/support/xml.js';
 import { notes, Project } from './support/project.js';
 
 const BOOKSHOP = fileURLToPath(new URL('./bookshop/', import.meta.url));
 const boot = closeAfterEach();
-let project, report, code;
+let project, report, code, bankReport;
+
+const BANK = {
+  Vault: `class Vault {
+    public void pay(int sum) {}
+    @RolesAllowed("manager") public void pay(String sum) {}
+    public void book(java.util.Date day) {}
+    @DenyAll public void book(java.sql.Date day) {}
+    @RolesAllowed("manager") public void open() {}
+    public void sweep() {}
+  }`,
+  VaultLocal:
+    'interface VaultLocal { void pay(int sum); void pay(String sum); void book(java.util.Date day); void book(java.sql.Date day); void open(); void sweep(); }',
+  Till: 'class Till { @RolesAllowed("manager") public void empty() {} }',
+  Safe: 'import jakarta.ejb.*; @Stateless(name = "Box") class Safe { @DenyAll public void crack() {} }',
+  Teller: 'import javax.ejb.Stateless; @Stateless class Teller {}',
+};
+
+function importBank() {
+  mkdirSync(project.path('bank-java'));
+  for (const [name, java] of Object.entries(BANK))
+    writeFileSync(project.path('bank-java', `${name}.java`), java);
+  const xml = ejbJar(
+    [
+      session(
+        'Vault',
+        'Stateless',
+        tags({ 'ejb-class': 'Vault', 'business-local': 'VaultLocal' }),
+        tag('timeout-method', tag('method-name', 'sweep')),
+      ),
+      session('Box', 'Stateless'),
+      session('Till', 'Stateless', tags({ 'ejb-class': 'Till', 'local-home': 'TillHome' })),
+    ],
+    [
+      tag('security-role', tag('role-name', 'clerk')),
+      allow('clerk', 'Vault.pay(int)', 'Vault.open', 'LocalHome:Till.create'),
+      allow('manager', 'Vault.sweep'),
+    ],
+  );
+  return project.import('bank', xml.replace('2.1', '3.1'), '--sources', project.path('bank-java'));
+}
 
 beforeAll(async () => {
   project = new Project();
@@ -22,6 +63,7 @@ beforeAll(async () => {
     '--sources',
     `${BOOKSHOP}java`,
   );
+  bankReport = await importBank();
   expect(await project.compile()).toBe('');
   code = await project.load('bookshop');
 }, 300_000);
@@ -175,6 +217,37 @@ describe('beans imported with their Java sources', () => {
     expect(broken.beans).toBe(5);
     expect(notes(broken, 'invalid')).toEqual([
       expect.stringContaining('BookBean.java:18 has a syntax error'),
+    ]);
+  });
+});
+
+describe('annotations beside a descriptor', () => {
+  it.each([
+    ['an overload that the descriptor leaves out', 'Vault', 'pay'],
+    ["an overload that differs only in a type's package", 'Vault', 'book'],
+    ['a method of a bean that the caller may create', 'Till', 'empty'],
+    ['a bean whose class only they name', 'Box', 'crack'],
+    ['a timeout method that clients can call', 'Vault', 'sweep'],
+  ])('leave guarded %s', async (_, bean, method) => {
+    const bank = await project.load('bank');
+    const app = await boot({ imports: [bank.StandaloneModule] });
+    const call = app
+      .get(SecurityContext)
+      .withCaller({ name: 'ann', roles: ['clerk'] }, () => app.get(bank[bean])[method]());
+    expect(await rejection(call)).toBeInstanceOf(AccessLocalException);
+  });
+
+  it('add their roles to the exported ones', async () => {
+    expect((await project.load('bank')).roles).toEqual(['clerk', 'manager']);
+  });
+
+  it('are reported where the descriptor overrides them, or they alone declare a bean', () => {
+    expect(notes(bankReport, 'changed')).toContainEqual(
+      expect.stringMatching(/^Vault.open admits clerk.*manager/),
+    );
+    expect(notes(bankReport, 'not-carried-over')).toEqual([
+      expect.stringMatching(/^Teller \(Teller.java\) is left out/),
+      expect.stringContaining('a timeout of Vault'),
     ]);
   });
 });

@@ -59,13 +59,11 @@ export function writeCallbacks(writer: ClassWriter, names: readonly CallbackName
   for (const name of names) {
     const callback = javaCallback(writer.bean, name);
     if (!callback) continue;
-    const params = name === 'afterCompletion' ? 'committed: boolean' : '';
-    writer.stub({
-      name,
-      params,
-      decorators: name === 'onTimeout' ? timeoutDecorators(writer) : [],
-      ...callback,
-    });
+    const signature =
+      name === 'onTimeout'
+        ? { params: `timer: ${writer.file.type('Timer')}`, decorators: timeoutDecorators(writer) }
+        : { params: name === 'afterCompletion' ? 'committed: boolean' : '' };
+    writer.stub({ name, ...signature, ...callback });
   }
 }
 
@@ -104,8 +102,13 @@ export function reportRemainder({
 
 /** A timeout has no caller, so an attribute that needs one cannot apply to it. */
 function timeoutDecorators(writer: ClassWriter): string[] {
-  const { attribute } = writer.bean.rules.of('component', 'onTimeout');
-  const isPermitted = attribute === 'RequiresNew' || attribute === 'NotSupported';
+  const { bean, rules } = writer.bean;
+  const { attribute = 'Required' } = rules.of('component', 'onTimeout');
+  const isPermitted = ['Required', 'RequiresNew', 'NotSupported'].includes(attribute);
+  if (!isPermitted) {
+    const message = `${bean.name}.onTimeout is ${attribute}, and runs as Required: a timeout has no caller.`;
+    writer.plan.notes.add('changed', bean, message);
+  }
   return writer.decorators(
     { attribute: isPermitted ? attribute : undefined },
     { attribute: writer.classRule.attribute },

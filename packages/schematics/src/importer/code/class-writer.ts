@@ -1,10 +1,11 @@
 import {
   describePermission,
+  sameTypes,
   simpleName,
   type Part,
   type Permission,
 } from '@nest-beans/descriptor/internal';
-import { distinct, signatureOf } from '../java/bean-source.js';
+import { distinct, typesOf } from '../java/bean-source.js';
 import type { JavaMethod } from '../java/java-model.js';
 import type { Rule } from '../plan/bean-rules.js';
 import { STANDARD_EXCEPTIONS } from '../plan/exceptions.js';
@@ -141,7 +142,7 @@ export class ClassWriter {
       .map((types) => types.map((type) => ({ name: undefined, type })));
     const signatures = distinct<readonly Parameter[]>(
       methods.length > 0 ? declarations.map(({ params }) => params) : described,
-      (params) => signatureOf(params.map(({ type }) => type)),
+      (one, other) => sameTypes(typesOf(one), typesOf(other)),
     );
 
     const name = memberName(javaName);

@@ -1,4 +1,4 @@
-import { accessorsOf, guardedFields } from '@nest-beans/descriptor/internal';
+import { accessorsOf, getterPermission, guardedFields } from '@nest-beans/descriptor/internal';
 import { differ } from '../plan/bean-rules.js';
 import { camelCase, memberName, parameterNames } from '../plan/names.js';
 import type { EntityPlan, FieldPlan, Plan, RelationPlan } from '../plan/plan.js';
@@ -19,12 +19,19 @@ const BEAN_MANAGED = {
 } as const;
 
 /** The fields that must be private, because a property would let callers past an accessor's permission. */
-function privateFieldsOf({ bean, fields, relations, rules }: EntityPlan): Set<string> {
+function privateFieldsOf(entity: EntityPlan, { entities }: Plan): Set<string> {
+  const { bean, fields, relations, rules } = entity;
+  const viaRelations = entities.flatMap((other) =>
+    other.relations
+      .filter(({ target }) => target === entity && other !== entity)
+      .map(({ name }) => getterPermission(other.rules.resolved, name)),
+  );
   const members = [...fields.filter(({ key }) => key !== 'generated'), ...relations];
   const names = guardedFields(
     bean,
     members.map(({ name }) => name),
     rules.resolved,
+    viaRelations,
   );
   return new Set(names.map(memberName));
 }
@@ -33,7 +40,7 @@ function privateFieldsOf({ bean, fields, relations, rules }: EntityPlan): Set<st
 export function entityFile(entity: EntityPlan, plan: Plan): TsFile {
   const { bean, rules } = entity;
   const writer = new ClassWriter(entity.class, entity, plan, rules.of('component', '*'));
-  const hidden = privateFieldsOf(entity);
+  const hidden = privateFieldsOf(entity, plan);
   const declare = (name: string, type: string): string =>
     `${hidden.has(name) ? 'private ' : ''}${name}!: ${type};`;
 
@@ -49,7 +56,7 @@ export function entityFile(entity: EntityPlan, plan: Plan): TsFile {
     const type = `${writer.file.type(isCollection(relation) ? 'Many' : 'One')}<${relation.target.class.name}>`;
     writer.field(
       relation.name,
-      linesOf(...relationDecorators(writer.file, relation), declare(relation.name, type)),
+      linesOf(...relationDecorators(writer, relation), declare(relation.name, type)),
     );
   }
   if (hidden.size > 0) {
@@ -110,12 +117,14 @@ function isCollection({ kind }: RelationPlan): boolean {
   return kind.endsWith('Many');
 }
 
-function relationDecorators(file: TsFile, relation: RelationPlan): string[] {
+function relationDecorators({ file, plan }: ClassWriter, relation: RelationPlan): string[] {
   const { kind, target, inverse, owning, joinColumns } = relation;
   const [other] = parameterNames([camelCase(target.class.name, '')]);
   const back =
     inverse &&
-    (privateFieldsOf(target).has(inverse) ? literal(inverse) : `(${other}) => ${other}.${inverse}`);
+    (privateFieldsOf(target, plan).has(inverse)
+      ? literal(inverse)
+      : `(${other}) => ${other}.${inverse}`);
   const options = objectOf({
     cascade: relation.cascades && "['remove']",
     onDelete: relation.dependent && "'CASCADE'",

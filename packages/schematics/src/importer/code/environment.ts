@@ -112,7 +112,7 @@ function resource(writer: ClassWriter, reference: ResourceRef): Injection {
     return provider('DataSource');
   }
   if (/\.jms\.\w*ConnectionFactory$/.test(reference.type ?? '')) return provider('MessageProducer');
-  if (type === 'UserTransaction') return provider('UserTransaction');
+  if (type === 'UserTransaction' || type === 'TimerService') return provider(type);
   const context = CONTEXTS[bean.bean.element as keyof typeof CONTEXTS];
   if (type === context || type === 'EJBContext') return provider(context);
   if (/^(Queue|Topic|Destination)$/.test(type)) {

@@ -43,6 +43,7 @@ const PACKAGES = {
     'Stateful',
     'Stateless',
   ],
+  '@nest-beans/timers': ['Timer', 'TimerService', 'TimersModule'],
   '@nest-beans/transactions': [
     'Transactional',
     'TransactionManagement',

@@ -16,6 +16,7 @@ const ROOT_MODULES: readonly (readonly [source: string, module: LibraryName])[] 
   ['@nest-beans/session', 'SessionModule'],
   ['@nest-beans/persistence', 'PersistenceModule'],
   ['@nest-beans/messaging', 'MessagingModule'],
+  ['@nest-beans/timers', 'TimersModule'],
 ];
 
 /** The two generated modules. */
@@ -54,7 +55,7 @@ export function codeFiles(plan: Plan, modules: Modules): TsFile[] {
     featureFile(plan, modules.feature, roots, roleLinks),
     standaloneFile(modules, roots, roleLinks !== ''),
     ...classes,
-    ...[...plan.exceptions.values()].map((exception) => exceptionFile(exception, plan)),
+    ...plan.exceptions.map((exception) => exceptionFile(exception, plan)),
     ...supportFiles(classes),
   ];
 }

@@ -1,11 +1,11 @@
 import { restricts, strictest, type SessionBean } from '@nest-beans/descriptor/internal';
 import { differ } from '../plan/bean-rules.js';
-import { isIdentifier } from '../plan/names.js';
+import { isIdentifier, NamePool, pascalCase } from '../plan/names.js';
 import type { BeanPlan, Plan } from '../plan/plan.js';
 import { javaCallback, reportRemainder, writeCallbacks } from './callbacks.js';
 import { ClassWriter } from './class-writer.js';
 import { writeEnvironment } from './environment.js';
-import { kindDecorators } from './session-kind.js';
+import { concurrencyOf, kindDecorators } from './session-kind.js';
 import { docComment, linesOf, literal, objectOf } from './text.js';
 import { TsFile } from './ts-file.js';
 
@@ -74,11 +74,12 @@ function removalOf(
   return bean.removeMethods.find((method) => method.name === name) ?? annotated;
 }
 
-function sessionDecorators({ file }: ClassWriter, session: SessionPlan, name: string): string[] {
+function sessionDecorators(writer: ClassWriter, session: SessionPlan, name: string): string[] {
+  const { file } = writer;
   const { bean } = session;
-  const concurrency = bean.concurrentMethods.findLast((method) => method.name === name);
+  const concurrency = concurrencyOf(bean, name, writer.plan.notes);
   const removal = removalOf(session, name);
-  const timeout = bean.kind === 'stateless' ? undefined : concurrency?.accessTimeoutMs;
+  const timeout = bean.kind === 'stateless' ? undefined : concurrency.accessTimeoutMs;
   return [
     removal
       ? file.decorator(
@@ -86,7 +87,7 @@ function sessionDecorators({ file }: ClassWriter, session: SessionPlan, name: st
           objectOf({ retainIfException: removal.retainIfException && 'true' }),
         )
       : '',
-    bean.kind === 'singleton' && concurrency?.lock
+    bean.kind === 'singleton' && concurrency.lock
       ? file.decorator('Lock', literal(concurrency.lock.toLowerCase()))
       : '',
     timeout === undefined ? '' : file.decorator('AccessTimeout', literal(timeout)),
@@ -105,14 +106,14 @@ function writeCreates(writer: ClassWriter, session: SessionPlan): void {
   const isNamed = entries.some(({ name }) => name === 'create' || name === 'ejbCreate');
   const hasPlain = declared.length === 0 && (described.length === 0 || isNamed);
   const names = [...new Set([...(hasPlain ? ['create'] : []), ...declared, ...described])].filter(
-    (name) => /^create(?![a-z])/.test(name) && isIdentifier(name),
+    (name) => name.startsWith('create'),
   );
   // A bean of 3.0 has no home, and whoever can look it up can create it.
   const postConstruct =
     hasJavaHome(bean) && declared.length > 0 ? undefined : javaCallback(session, 'onCreate');
 
   for (const javaName of names) {
-    const name = javaName.replace('c', 'onC');
+    const name = createCallbackOf(writer, javaName, names);
     // Unless the file names it, a plain create may never have existed beside the others.
     const isAssumed = javaName === 'create' && declared.length === 0 && !isNamed;
     const others = isAssumed
@@ -154,6 +155,23 @@ function writeCreates(writer: ClassWriter, session: SessionPlan): void {
   }
 }
 
+/** A home offers only the callbacks whose name goes on with a new word after `onCreate`. */
+function createCallbackOf(writer: ClassWriter, javaName: string, all: readonly string[]): string {
+  let name = javaName;
+  if (/^create[a-z]/.test(name) || !isIdentifier(name)) {
+    name = new NamePool(all.filter((other) => other !== javaName)).take(
+      `create${pascalCase(javaName.slice('create'.length), 'With')}`,
+    );
+    const { bean } = writer.bean;
+    writer.plan.notes.add(
+      'changed',
+      bean,
+      `The method ${javaName} of ${bean.name} is named ${name}.`,
+    );
+  }
+  return writer.freeName(name.replace('c', 'onC'));
+}
+
 /** Every reference has `remove()`. It is declared only to give it a permission of its own. */
 function writeRemove(writer: ClassWriter, { rules }: SessionPlan): void {
   const rule = { ...writer.classRule, permission: rules.of('component', 'remove').permission };
@@ -169,13 +187,15 @@ function writeRemove(writer: ClassWriter, { rules }: SessionPlan): void {
 }
 
 /** What the descriptor gives a bean whose kind has no use for it. */
-function reportStrays({ bean }: SessionPlan, { notes }: Plan): void {
+function reportStrays({ bean, rules }: SessionPlan, { notes }: Plan): void {
   const isStateful = bean.kind === 'stateful';
   const strays = [
     ...(isStateful ? [] : bean.removeMethods),
-    ...(isStateful
-      ? []
-      : bean.callbacks.filter(({ element }) => !/construct|destroy/.test(element))),
+    ...bean.callbacks.filter(({ element }) =>
+      isStateful
+        ? rules.managesTransactions && element.endsWith('-method')
+        : !/construct|destroy/.test(element),
+    ),
     ...(bean.kind === 'stateless' ? bean.concurrentMethods : []),
     ...(isStateful && bean.timeoutMethod ? [{ ...bean, element: 'timeout-method' }] : []),
   ];
@@ -183,7 +203,7 @@ function reportStrays({ bean }: SessionPlan, { notes }: Plan): void {
     notes.add(
       'invalid',
       stray,
-      `<${stray.element}> is left out: it has no effect on ${bean.name}, which is ${bean.kind}.`,
+      `<${stray.element}> is left out: it has no effect on ${bean.name}, which is ${bean.kind}${rules.managesTransactions ? ' and manages its own transactions' : ''}.`,
     );
   }
 }

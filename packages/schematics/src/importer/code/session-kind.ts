@@ -1,10 +1,14 @@
-import type { SessionBean } from '@nest-beans/descriptor/internal';
-import type { BeanPlan } from '../plan/plan.js';
+import type { ConcurrentMethod, SessionBean } from '@nest-beans/descriptor/internal';
+import type { BeanPlan, Plan } from '../plan/plan.js';
+import type { NoteKind, Notes } from '../report/notes.js';
 import { javaCallback } from './callbacks.js';
 import type { ClassWriter } from './class-writer.js';
 import { literal, objectOf } from './text.js';
 
-/** `@Stateless()`, `@Stateful()` or `@Singleton()` with its options. Call it once the methods are written. */
+/** The longest that Node's timers can wait. */
+const MAX_WAIT_MS = 2 ** 31 - 1;
+
+/** `@Stateless()`, `@Stateful()` or `@Singleton()` with its options. */
 export function kindDecorators(
   writer: ClassWriter,
   { bean, rules }: BeanPlan<SessionBean>,
@@ -12,10 +16,10 @@ export function kindDecorators(
   const { file, plan, nameOption: name } = writer;
   if (bean.kind === 'stateless') return [file.decorator('Stateless', objectOf({ name }))];
 
-  const general = bean.concurrentMethods.findLast((method) => method.name === '*');
+  const general = concurrencyOf(bean, '*', plan.notes);
   const duration = (milliseconds: number | undefined): string | false =>
     milliseconds !== undefined && literal(milliseconds);
-  const accessTimeoutMs = duration(general?.accessTimeoutMs);
+  const accessTimeoutMs = duration(general.accessTimeoutMs);
   if (bean.kind === 'stateful') {
     const passivationCapable = bean.passivationCapable === false && 'false';
     return [
@@ -31,33 +35,59 @@ export function kindDecorators(
     ];
   }
 
-  const isEager = bean.initOnStartup ?? !!rules.annotations.onClass('Startup');
-  const isPorted = !writer.names.has('onCreate');
-  if (isEager && !isPorted) {
-    plan.notes.add(
-      'changed',
-      bean,
-      `${bean.name} is lazy, so that the module can boot. Remove the option once its onCreate is ported.`,
-    );
-  }
   const dependsOn = bean.dependsOn.filter((other) => {
-    const isKnown = other !== bean.name && plan.beans.get(other)?.bean.kind === 'singleton';
-    if (!isKnown)
-      plan.notes.add(
-        'not-carried-over',
-        bean,
-        `${bean.name} depends on ${other}, which is no other singleton of this file.`,
-      );
-    return isKnown;
+    const leftOut = (kind: NoteKind, why: string): false => {
+      plan.notes.add(kind, bean, `${bean.name} depends on ${other}, which ${why}.`);
+      return false;
+    };
+    if (plan.beans.get(other)?.bean.kind !== 'singleton')
+      return leftOut('not-carried-over', 'is no singleton of this file');
+    return (
+      !startedWith(other, plan).has(bean.name) ||
+      leftOut('invalid', 'is left out because it forms a circle')
+    );
   });
-  const waitsForStub = dependsOn.some((other) => javaCallback(plan.beans.get(other)!, 'onCreate'));
+  const isEager = bean.initOnStartup ?? !!rules.annotations.onClass('Startup');
+  const unported = [...startedWith(bean.name, plan)].find((one) =>
+    javaCallback(plan.beans.get(one)!, 'onCreate'),
+  );
+  if (isEager && unported) {
+    const message = `${bean.name} is lazy, so that the module can boot. Remove the option once the onCreate of ${unported} is ported.`;
+    plan.notes.add('changed', bean, message);
+  }
   const options = objectOf({
     name,
-    lazy: !(isEager && isPorted && !waitsForStub) && 'true',
+    lazy: (!isEager || !!unported) && 'true',
     dependsOn: dependsOn.length > 0 && `[${dependsOn.map(literal).join(', ')}]`,
     accessTimeoutMs,
   });
   // A bean that guarded its own state had no lock from the container, and readers run together.
-  const isShared = bean.concurrencyManagement === 'Bean' || general?.lock === 'Read';
+  const isShared = bean.concurrencyManagement === 'Bean' || general.lock === 'Read';
   return [file.decorator('Singleton', options), isShared ? file.decorator('Lock', "'read'") : ''];
+}
+
+/** The lock and the access timeout of a method's overloads taken together, or with `*` of the class. */
+export function concurrencyOf(
+  bean: SessionBean,
+  name: string,
+  notes: Notes,
+): Pick<ConcurrentMethod, 'lock' | 'accessTimeoutMs'> {
+  const rules = bean.concurrentMethods.filter((method) => method.name === name);
+  const lock = (['Write', 'Read'] as const).find((one) => rules.some((rule) => rule.lock === one));
+  const timed = rules.findLast((rule) => rule.accessTimeoutMs !== undefined);
+  if (!timed || timed.accessTimeoutMs! <= MAX_WAIT_MS)
+    return { lock, accessTimeoutMs: timed?.accessTimeoutMs };
+  const message = `The access timeout of ${bean.name}.${name} is longer than a timer can run, so callers wait for ever.`;
+  notes.add('changed', timed, message);
+  return { lock, accessTimeoutMs: -1 };
+}
+
+/** A singleton, and all the singletons that have to start before it. */
+function startedWith(first: string, { beans }: Plan): Set<string> {
+  const started = new Set([first]);
+  for (const name of started) {
+    for (const other of (beans.get(name)!.bean as SessionBean).dependsOn)
+      if (beans.get(other)?.bean.kind === 'singleton') started.add(other);
+  }
+  return started;
 }

@@ -1,4 +1,4 @@
-import { simpleName } from '@nest-beans/descriptor/internal';
+import { sameTypes, simpleName } from '@nest-beans/descriptor/internal';
 import { STANDARD_EXCEPTIONS } from '../plan/exceptions.js';
 import type { ExceptionPlan, Export, Plan } from '../plan/plan.js';
 import { docComment, linesOf, objectOf } from './text.js';
@@ -58,12 +58,12 @@ function transformersFile(): TsFile {
 /** The class of an application exception. */
 export function exceptionFile(exception: ExceptionPlan, plan: Plan): TsFile {
   const file = new TsFile(exception.class.path);
-  const { javaName, source, rollback, inherited } = exception;
-  const parentName = simpleName(source?.superclass ?? '');
-  const standard = STANDARD_EXCEPTIONS.find((name) => name === parentName);
+  const { javaName, source, superclass = '', rollback, inherited } = exception;
+  const standard = STANDARD_EXCEPTIONS.find((name) => name === simpleName(superclass));
   const parent =
     standard ??
-    (parentName === simpleName(javaName) ? undefined : plan.exceptions.get(parentName)?.class);
+    plan.exceptions.find((one) => one !== exception && sameTypes([one.javaName], [superclass]))
+      ?.class;
   if (source?.fields.some(({ modifiers }) => !modifiers.has('static'))) {
     plan.notes.add('to-port', undefined, `The fields of ${javaName} (${source.file}).`);
   }

@@ -1,5 +1,4 @@
-import { simpleName } from '@nest-beans/descriptor/internal';
-import { erased } from '../java/java-model.js';
+import { erased, simpleName } from '@nest-beans/descriptor/internal';
 import { parameterNames } from '../plan/names.js';
 import type { Parameter, Plan } from '../plan/plan.js';
 import { valueTypeOf } from '../plan/value-types.js';

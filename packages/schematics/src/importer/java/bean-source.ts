@@ -2,17 +2,19 @@ import {
   isEntity,
   isMetadataMethod,
   partOf,
-  simpleName,
+  sameTypes,
   type EnterpriseBean,
   type Part,
 } from '@nest-beans/descriptor/internal';
 import type { Notes } from '../report/notes.js';
-import { erased, type JavaClass, type JavaField, type JavaMethod } from './java-model.js';
+import type { JavaClass, JavaField, JavaMethod } from './java-model.js';
 import type { JavaSources } from './java-sources.js';
 
 /** The methods of a bean class that only the container calls. */
 const CALLBACK =
   /^(ejb[A-Z]|(un)?set(Session|Entity|MessageDriven)Context$|(after|before)(Begin|Completion)$)/;
+
+type Signature = Pick<JavaMethod, 'name' | 'params'>;
 
 /** A method that clients can call. */
 export interface ClientMethod {
@@ -42,7 +44,7 @@ export class BeanSource {
     const classes = sources.lineage(this.beanClass, 'classes');
     this.methods = distinct(
       classes.flatMap(({ methods }) => methods),
-      keyOf,
+      isSameMethod,
     );
     this.fields = classes
       .flatMap(({ fields }) => fields)
@@ -70,7 +72,12 @@ export class BeanSource {
     };
     this.clientMethods = distinct(
       [...declared('home'), ...declared('component')].filter(({ name }) => !isMetadataMethod(name)),
-      ({ part, name, declaration }) => `${part} ${keyOf({ ...declaration, name })}`,
+      (one, other) =>
+        one.part === other.part &&
+        isSameMethod(
+          { ...one.declaration, name: one.name },
+          { ...other.declaration, name: other.name },
+        ),
     );
   }
 
@@ -84,7 +91,7 @@ export class BeanSource {
   private implementationOf(part: Part, { name, params }: JavaMethod): JavaMethod | undefined {
     const prefix = /^(create|find)/.test(name) ? 'ejb' : 'ejbHome';
     const wanted = part === 'home' ? prefix + name.charAt(0).toUpperCase() + name.slice(1) : name;
-    return this.methods.find((method) => keyOf(method) === keyOf({ name: wanted, params }));
+    return this.methods.find((method) => isSameMethod(method, { name: wanted, params }));
   }
 
   private impliedMethods(part: Part, bean: EnterpriseBean): ClientMethod[] {
@@ -104,13 +111,13 @@ export class BeanSource {
   }
 }
 
-/** The parameter types of a method, as a key that a descriptor's types also give. */
-export function signatureOf(types: readonly string[]): string {
-  return types.map((type) => simpleName(erased(type))).join();
+/** The types of some parameters. */
+export function typesOf(params: readonly { readonly type: string }[]): string[] {
+  return params.map(({ type }) => type);
 }
 
-function keyOf({ name, params }: Pick<JavaMethod, 'name' | 'params'>): string {
-  return `${name}(${signatureOf(params.map(({ type }) => type))})`;
+function isSameMethod(one: Signature, other: Signature): boolean {
+  return one.name === other.name && sameTypes(typesOf(one.params), typesOf(other.params));
 }
 
 function isLifecycle({ name, annotations }: JavaMethod, bean: EnterpriseBean): boolean {
@@ -121,8 +128,7 @@ function isLifecycle({ name, annotations }: JavaMethod, bean: EnterpriseBean): b
   return isNamed || isAnnotated || name === bean.timeoutMethod;
 }
 
-/** The first of the items that share a key. */
-export function distinct<T>(items: readonly T[], key: (item: T) => string): T[] {
-  const seen = new Set<string>();
-  return items.filter((item) => !seen.has(key(item)) && seen.add(key(item)));
+/** The first of the items that are the same. */
+export function distinct<T>(items: readonly T[], isSame: (one: T, other: T) => boolean): T[] {
+  return items.filter((item, index) => items.findIndex((other) => isSame(item, other)) === index);
 }

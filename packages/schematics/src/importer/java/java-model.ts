@@ -48,8 +48,3 @@ export interface JavaMethod {
   /** What its body does, logging aside: `copies` only puts parameters into fields. */
   readonly does: 'nothing' | 'copies' | 'work';
 }
-
-/** A type without its type arguments. */
-export function erased(type: string): string {
-  return type.replace(/<.*>/s, '');
-}

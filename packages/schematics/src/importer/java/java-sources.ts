@@ -1,12 +1,13 @@
-import { decodeText, groupBy, simpleName } from '@nest-beans/descriptor/internal';
+import { decodeText, erased, groupBy, simpleName } from '@nest-beans/descriptor/internal';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { basename, join, relative, sep } from 'node:path';
 import type { Notes } from '../report/notes.js';
-import { erased, type JavaClass } from './java-model.js';
+import type { JavaClass } from './java-model.js';
 import { parseJava } from './parse-java.js';
 
 const MAX_FILE_BYTES = 5 * 1024 * 1024;
 const PLATFORM = /^(javax?|jakarta)\./;
+const BEAN_ANNOTATION = /^(Stateless|Stateful|Singleton|MessageDriven)$/;
 
 interface SourcePath {
   readonly path: string;
@@ -23,7 +24,7 @@ export class JavaSources {
     private readonly notes: Notes,
   ) {
     const paths = folders.flatMap((folder) =>
-      javaFilesIn(folder).map((path) => ({
+      javaFilesIn(folder, notes).map((path) => ({
         path,
         shown: relative(folder, path).replaceAll(sep, '/'),
       })),
@@ -70,30 +71,60 @@ export class JavaSources {
     return [...lineage];
   }
 
+  /** The classes that an annotation makes beans, by their `ejb-name`. */
+  annotatedBeans(): Map<string, JavaClass> {
+    // Only these are worth parsing, and javax.inject has a Singleton too.
+    const files = [...this.paths.values()].flat().filter((source) => {
+      const text = this.textOf(source);
+      return (
+        /\b(javax|jakarta)\.ejb\./.test(text) &&
+        /Stateless|Stateful|Singleton|MessageDriven/.test(text)
+      );
+    });
+    const beans = files
+      .flatMap((source) => this.classesIn(source))
+      .flatMap((type) => {
+        const annotation = type.annotations.find(({ name }) => BEAN_ANNOTATION.test(name));
+        const given = /^"(.+)"$/.exec(annotation?.values.get('name')?.[0] ?? '')?.[1];
+        return annotation ? [[given ?? simpleName(type.name), type] as const] : [];
+      });
+    return new Map(beans);
+  }
+
   private classesIn(source: SourcePath): readonly JavaClass[] {
     let classes = this.parsed.get(source.path);
     if (!classes) this.parsed.set(source.path, (classes = this.read(source)));
     return classes;
   }
 
-  private read({ path, shown }: SourcePath): readonly JavaClass[] {
+  private read(source: SourcePath): readonly JavaClass[] {
+    const { shown } = source;
     try {
-      if (statSync(path).size > MAX_FILE_BYTES) throw new Error('It is over the limit of 5 MB.');
-      const { classes, errorLine } = parseJava(decodeText(readFileSync(path), shown), shown);
+      const { classes, errorLine } = parseJava(this.textOf(source), shown);
       if (errorLine) {
         const message = `${shown}:${errorLine} has a syntax error. The declarations near it may be missing or wrong.`;
         this.notes.add('invalid', undefined, message);
       }
       return classes;
     } catch (error) {
-      this.notes.add(
-        'not-carried-over',
-        undefined,
-        `${shown} cannot be read. ${(error as Error).message}`,
-      );
+      reportUnreadable(shown, error, this.notes);
       return [];
     }
   }
+
+  private textOf({ path, shown }: SourcePath): string {
+    try {
+      if (statSync(path).size > MAX_FILE_BYTES) throw new Error('It is over the limit of 5 MB.');
+      return decodeText(readFileSync(path), shown);
+    } catch (error) {
+      reportUnreadable(shown, error, this.notes);
+      return '';
+    }
+  }
+}
+
+function reportUnreadable(path: string, error: unknown, notes: Notes): void {
+  notes.add('not-carried-over', undefined, `${path} cannot be read. ${(error as Error).message}`);
 }
 
 /** The supertypes that come from `java.lang`, or from a `.*` import of the platform. */
@@ -104,12 +135,18 @@ function isPlatformName(name: string): boolean {
 }
 
 /** Links to folders are not followed, because they can form a circle. */
-function javaFilesIn(folder: string): string[] {
-  return readdirSync(folder, { withFileTypes: true })
-    .sort((a, b) => (a.name < b.name ? -1 : 1))
-    .flatMap((entry) => {
-      const path = join(folder, entry.name);
-      if (!entry.isDirectory()) return /\.java$/i.test(entry.name) ? [path] : [];
-      return entry.name.startsWith('.') || entry.name === 'node_modules' ? [] : javaFilesIn(path);
-    });
+function javaFilesIn(folder: string, notes: Notes): string[] {
+  try {
+    return readdirSync(folder, { withFileTypes: true })
+      .sort((a, b) => (a.name < b.name ? -1 : 1))
+      .flatMap((entry) => {
+        const path = join(folder, entry.name);
+        if (!entry.isDirectory()) return /\.java$/i.test(entry.name) ? [path] : [];
+        const isSkipped = entry.name.startsWith('.') || entry.name === 'node_modules';
+        return isSkipped ? [] : javaFilesIn(path, notes);
+      });
+  } catch (error) {
+    reportUnreadable(folder, error, notes);
+    return [];
+  }
 }

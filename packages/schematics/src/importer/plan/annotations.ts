@@ -24,9 +24,7 @@ export class Annotations {
     private readonly notes: Notes,
   ) {
     if (!source?.beanClass) return;
-    const others = [source.beanClass, ...source.methods, ...source.fields]
-      .flatMap(({ annotations }) => annotations)
-      .filter(({ name }) => !HANDLED.has(name));
+    const others = this.all().filter(({ name }) => !HANDLED.has(name));
     if (others.length === 0) return;
     const names = [...new Set(others.map(({ name }) => `@${name}`))].join(', ');
     notes.add(
@@ -64,6 +62,14 @@ export class Annotations {
     };
   }
 
+  /** The roles that the class's annotations use. */
+  roles(): string[] {
+    return this.all()
+      .filter(({ name }) => name === 'RolesAllowed' || name === 'RunAs')
+      .flatMap((annotation) => this.rolesIn(annotation))
+      .filter((role) => role !== '**');
+  }
+
   /** The roles that an annotation gives as literals. One that is a constant is reported. */
   rolesIn({ name, values }: JavaAnnotation): string[] {
     return (values.get('value') ?? []).flatMap((text) => {
@@ -73,6 +79,12 @@ export class Annotations {
       this.notes.add('not-carried-over', this.at, message);
       return [];
     });
+  }
+
+  private all(): JavaAnnotation[] {
+    const { beanClass, methods = [], fields = [] } = this.source ?? {};
+    const classes = new Set([beanClass, ...methods.map(({ owner }) => owner)]);
+    return [...classes, ...methods, ...fields].flatMap((one) => one?.annotations ?? []);
   }
 
   private permissionIn(annotations: readonly JavaAnnotation[]): Permission {

@@ -1,5 +1,6 @@
 import {
   describePermission,
+  restricts,
   strictest,
   type ContainerTransaction,
   type EnterpriseBean,
@@ -54,11 +55,33 @@ export class BeanRules {
     const described = method ? this.forAllCallers(method) : {};
     const annotated = part === 'component' ? this.annotations.ruleOf(name) : {};
     return {
-      permission: described.permission ?? annotated.permission,
+      permission:
+        method && described.permission && restricts(annotated.permission)
+          ? this.reconciled(name, method, described.permission, annotated.permission)
+          : (described.permission ?? annotated.permission),
       attribute: this.managesTransactions
         ? undefined
         : (described.attribute ?? annotated.attribute),
     };
+  }
+
+  /** The descriptor overrides an annotation only for the Java methods that it speaks of. */
+  private reconciled(
+    name: string,
+    { at, local, remote }: ResolvedMethod,
+    described: Permission,
+    annotated: Permission,
+  ): Permission {
+    const bothApply = local.partial || remote.partial;
+    const permission = bothApply ? strictest([described, annotated]) : described;
+    if (describePermission(described) !== describePermission(annotated)) {
+      const message =
+        `${this.bean.name}.${name} admits ${describePermission(permission)}: the descriptor ` +
+        `(${describePermission(described)}) ${bothApply ? 'applies together with' : 'overrides'} ` +
+        `the annotations (${describePermission(annotated)}).`;
+      this.notes.add('changed', at, message);
+    }
+    return permission;
   }
 
   private forAllCallers({ name, at, local, remote }: ResolvedMethod): Rule {

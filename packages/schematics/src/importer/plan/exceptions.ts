@@ -1,4 +1,4 @@
-import { simpleName, type EjbJar } from '@nest-beans/descriptor/internal';
+import { sameTypes, simpleName, type EjbJar } from '@nest-beans/descriptor/internal';
 import type { JavaClass } from '../java/java-model.js';
 import type { JavaSources } from '../java/java-sources.js';
 import type { BeanPlan, ExceptionPlan, Export } from './plan.js';
@@ -22,21 +22,18 @@ export function planExceptions(
   beans: Iterable<BeanPlan>,
   sources: JavaSources,
   exportFor: (name: string) => Export,
-): Map<string, ExceptionPlan> {
-  const plans = new Map<string, ExceptionPlan>();
+): ExceptionPlan[] {
+  const plans: ExceptionPlan[] = [];
   const add = (
-    javaName: string,
+    type: string,
     source: JavaClass | undefined,
     options: Partial<ExceptionPlan>,
   ): void => {
+    const javaName = source?.name ?? type;
     const name = simpleName(javaName);
-    if (!name || plans.has(name)) return;
-    plans.set(name, {
-      ...options,
-      javaName: source?.name ?? javaName,
-      source,
-      class: exportFor(name),
-    });
+    if (!name || plans.some((plan) => sameTypes([plan.javaName], [javaName]))) return;
+    const superclass = sources.find(source?.superclass, source)?.name ?? source?.superclass;
+    plans.push({ ...options, javaName, source, superclass, class: exportFor(name) });
   };
   for (const { exceptionClass, rollback, inherited } of jar.applicationExceptions) {
     add(exceptionClass, sources.find(exceptionClass), { rollback, inherited });

@@ -12,10 +12,10 @@ import {
   type Problems,
 } from '@nest-beans/descriptor/internal';
 import { RESERVED_CLASS_NAMES } from '../code/library.js';
-import { BeanSource } from '../java/bean-source.js';
-import { erased } from '../java/java-model.js';
+import { BeanSource, typesOf } from '../java/bean-source.js';
 import type { JavaSources } from '../java/java-sources.js';
 import type { Notes } from '../report/notes.js';
+import { withAnnotatedClasses } from './annotated-beans.js';
 import { Annotations } from './annotations.js';
 import { BeanRules } from './bean-rules.js';
 import { planFields } from './entity-fields.js';
@@ -73,7 +73,8 @@ export function makePlan(inputs: Inputs): Plan {
     );
     return found.length === 1 ? found[0]!.entity : undefined;
   };
-  const roles = jar.roles.length > 0 ? rolesOf(jar, problems) : [];
+  const annotated = [...beans.values()].flatMap(({ rules }) => rules.annotations.roles());
+  const roles = jar.roles.length > 0 ? [...new Set([...rolesOf(jar, problems), ...annotated])] : [];
   return {
     jar,
     notes,
@@ -97,7 +98,7 @@ function planBeans(
   const ejbNames = new Set(jar.beans.map(({ name }) => name));
   const beans = new Map<string, BeanPlan>();
 
-  for (const declared of jar.beans) {
+  for (const declared of withAnnotatedClasses(jar, sources, notes)) {
     if (!declared.name || beans.has(declared.name)) {
       notes.add('invalid', declared, 'This bean is left out: it needs an ejb-name of its own.');
       continue;
@@ -113,7 +114,7 @@ function planBeans(
     const known = source.clientMethods.map(({ part, name, declaration }) => ({
       part,
       name,
-      params: declaration.params.map(({ type }) => erased(type)),
+      params: typesOf(declaration.params),
     }));
     const resolved = resolveMethods(
       { bean, known, relationFields: relationFieldsFor(bean.name) },

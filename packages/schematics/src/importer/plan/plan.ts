@@ -22,9 +22,8 @@ export interface Plan {
   readonly beans: ReadonlyMap<string, BeanPlan>;
   readonly entities: readonly EntityPlan[];
   readonly relationCount: number;
-  /** By the Java class's simple name. */
-  readonly exceptions: ReadonlyMap<string, ExceptionPlan>;
-  /** The roles that the descriptor declares or uses. Empty if it declares none. */
+  readonly exceptions: readonly ExceptionPlan[];
+  /** The roles that are declared or used. Empty if the descriptor declares none. */
   readonly roles: readonly string[];
   /** The entity whose component interface a Java type is. */
   entityOf(javaType: string): EntityPlan | undefined;
@@ -120,6 +119,8 @@ export interface ExceptionPlan {
   readonly javaName: string;
   readonly class: Export;
   readonly source: JavaClass | undefined;
+  /** Its Java superclass, in full where the sources tell. */
+  readonly superclass: string | undefined;
   readonly rollback?: boolean;
   readonly inherited?: boolean;
 }

@@ -1,7 +1,13 @@
-import { queryNames, simpleName, type Query } from '@nest-beans/descriptor/internal';
+import {
+  erased,
+  queryNames,
+  signatureOf,
+  simpleName,
+  type Query,
+} from '@nest-beans/descriptor/internal';
 import { QueryCompiler, QueryError, type CompiledQuery, type EntityModel } from '@nest-beans/ql';
-import { signatureOf } from '../java/bean-source.js';
-import { erased, type JavaMethod } from '../java/java-model.js';
+import { typesOf } from '../java/bean-source.js';
+import type { JavaMethod } from '../java/java-model.js';
 import type { Notes } from '../report/notes.js';
 import { camelCase, isIdentifier } from './names.js';
 import type { EntityPlan, QueryPlan, QueryResult } from './plan.js';
@@ -128,7 +134,7 @@ function declarationOf({ source }: EntityPlan, { name, params }: Query): JavaMet
     (method) => method.part === 'home' && method.name === name,
   );
   return [...finders.map(({ declaration }) => declaration), ...source.named(name)].find(
-    (method) => signatureOf(method.params.map(({ type }) => type)) === signatureOf(params),
+    (method) => signatureOf(typesOf(method.params)) === signatureOf(params),
   );
 }
 
