@@ -1,5 +1,6 @@
 import { GeneratorError } from '../generator.error.js';
 import { runImport } from '../importer/import-command.js';
+import { runInspect } from '../inspect/inspect-command.js';
 import { VERSION } from '../project/versions.js';
 import { runGenerate, type Surroundings } from './generate-command.js';
 
@@ -27,6 +28,11 @@ const SUBCOMMANDS: Readonly<Record<string, Subcommand>> = {
     usage: '<ejb-jar.xml> --out <dir>',
     summary: 'Write a Nest module for a Java EE deployment descriptor',
     run: runImport,
+  },
+  inspect: {
+    usage: '[path]',
+    summary: 'Print who may call each method, and its transaction attribute',
+    run: runInspect,
   },
 };
 
