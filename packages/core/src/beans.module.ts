@@ -11,6 +11,8 @@ import type { Deployment } from './container/deployment.js';
 export interface BeansOptions {
   /** Overrides entries, links, transaction attributes, permissions and run-as. */
   readonly assembly?: Assembly;
+  /** `false` records no spans and no metrics, even if an OpenTelemetry SDK is registered. */
+  readonly telemetry?: boolean;
 }
 
 const OPTIONS = Symbol('BeansOptions');
@@ -25,13 +27,15 @@ class AssemblyExtension extends ContainerExtension {
   ) {
     super();
     container.assembly = new AssemblyRules(options.assembly ?? {});
+    container.telemetry.enabled = options.telemetry !== false;
   }
 
   override discover(deployment: Deployment): void {
-    deployment.report(optionProblems(this.module, this.options, { assembly: is.object }));
+    const rules = { assembly: is.object, telemetry: is.boolean };
+    deployment.report(optionProblems(this.module, this.options, rules));
   }
 }
 
-/** Takes a deployer's assembly. The other modules bring in the container without it. */
+/** Takes the container's own options. The other modules bring in the container without it. */
 @Module({ providers: [AssemblyExtension] })
 export class BeansModule extends rootModule<BeansOptions>(OPTIONS) {}

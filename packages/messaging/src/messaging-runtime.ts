@@ -1,4 +1,4 @@
-import { BeanContainer } from '@nest-beans/core/internal';
+import { BeanContainer, logger } from '@nest-beans/core/internal';
 import { messageOf } from '@nest-beans/exceptions/internal';
 import {
   Inject,
@@ -10,9 +10,9 @@ import {
 } from '@nestjs/common';
 import { Lease } from './delivery/lease.js';
 import type { Listener } from './delivery/listener.js';
-import { logger } from './delivery/pump.js';
 import { Wakeups } from './delivery/wakeups.js';
 import { Workers, type DrainOptions } from './delivery/workers.js';
+import { MessagingTelemetry } from './messaging-telemetry.js';
 import { OPTIONS, type MessagingOptions } from './messaging.options.js';
 import { BrokerProvider } from './providers/broker/broker.provider.js';
 import { brokerFor } from './providers/broker/brokers.js';
@@ -44,6 +44,7 @@ export class MessagingRuntime
     private readonly lease: Lease,
     private readonly wakeups: Wakeups,
     private readonly workers: Workers,
+    private readonly telemetry: MessagingTelemetry,
     @Inject(OPTIONS) private readonly options: MessagingOptions,
   ) {
     this.provider = new DatabaseProvider(database, wakeups);
@@ -68,6 +69,7 @@ export class MessagingRuntime
     if (!url || this.manual) return undefined;
     const broker = await brokerFor(url);
     if (typeof broker === 'string') return broker;
+    this.telemetry.system = broker.name.toLowerCase();
     const { options, database, claims, wakeups } = this;
     this.provider = new BrokerProvider(broker, url, options, database, claims, wakeups);
     return undefined;
@@ -76,6 +78,7 @@ export class MessagingRuntime
   /** Adds a listener. After the boot, only one on a queue. */
   async add(listener: Listener): Promise<void> {
     this.listeners.push(listener);
+    this.telemetry.listeningTo(listener.source.destination);
     if (!this.started || !this.handlesMessages) return;
     const consumer = this.workers.add(listener);
     if (this.manual) return;

@@ -10,6 +10,7 @@ import { MessageObservers } from './delivery/observers.js';
 import { Wakeups } from './delivery/wakeups.js';
 import { Workers } from './delivery/workers.js';
 import { MessagingRuntime } from './messaging-runtime.js';
+import { MessagingTelemetry } from './messaging-telemetry.js';
 import { MessagingExtension } from './messaging.extension.js';
 import { OPTIONS, type MessagingOptions } from './messaging.options.js';
 import { MessageProducer } from './sending/message-producer.js';
@@ -32,7 +33,17 @@ const EXPORTED = [
 
 /** Runs the application's message-driven beans, and provides `MessageProducer`. */
 @Module({
-  providers: [...EXPORTED, MessagingExtension, Database, Claims, Courier, Lease, Wakeups, Workers],
+  providers: [
+    ...EXPORTED,
+    MessagingExtension,
+    MessagingTelemetry,
+    Database,
+    Claims,
+    Courier,
+    Lease,
+    Wakeups,
+    Workers,
+  ],
   exports: EXPORTED,
 })
 export class MessagingModule extends rootModule<MessagingOptions>(OPTIONS) {}

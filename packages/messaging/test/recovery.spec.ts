@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
 import { MessageDriven, MessageProducer, type Message } from '@nest-beans/messaging';
-import { MessageObservers, MessagingRuntime } from '@nest-beans/messaging/internal';
+import { MessagingRuntime } from '@nest-beans/messaging/internal';
 import { Transactional } from '@nest-beans/transactions';
 import { Injectable } from '@nestjs/common';
 import {
@@ -356,21 +356,5 @@ describeEachDatabase('upkeep', (database) => {
     ]);
     await producer.send(queue, 'loop');
     expect((await rejection(runtime.drain({ limit: 5 }))).code).toBe('DRAIN_LIMIT');
-  });
-
-  test('an observer carries its own headers from the send to the delivery', async () => {
-    const Bean = listener({ queue, name: 'Traced' });
-    const { app, producer } = await boot([Bean]);
-    const spans: unknown[] = [];
-    app.get(MessageObservers).add({
-      sending: ({ name }, _id, trace) => void (trace.parent = `send ${name}`),
-      delivering: ({ listener, trace }, deliver) =>
-        deliver().then(() => void spans.push([listener, trace])),
-    });
-
-    await producer.send(queue, 'm');
-
-    await until(() => spans, [['Traced', { parent: 'send work' }]]);
-    expect(Bean.received[0]!.properties).toEqual({});
   });
 });

@@ -10,6 +10,7 @@ import { DataSource } from 'typeorm';
 import { dialectFor } from './dialects/dialect-for.js';
 import { hookDataSource } from './resources/hook-data-source.js';
 import { Resource } from './resources/resource.js';
+import { connectionLevels } from './transaction/observation.js';
 import {
   Transaction,
   type TransactionHost,
@@ -37,7 +38,11 @@ export class TransactionManager
   constructor(
     readonly container: BeanContainer,
     @Inject(OPTIONS) readonly options: TransactionsOptions,
-  ) {}
+  ) {
+    container.telemetry.observe(() =>
+      this.resources.flatMap((resource) => connectionLevels(resource, this.engaged)),
+    );
+  }
 
   /** The data sources that take part in transactions. Read it at boot or later. */
   get resources(): readonly Resource[] {
@@ -79,28 +84,34 @@ export class TransactionManager
     return new Transaction(this, label, this.settingsFor(options));
   }
 
-  /** Runs the container's own work in a new transaction, which any error rolls back. */
+  /**
+   * Runs the container's own work in a new transaction, which any error rolls back. Spans and
+   * counts leave it out, as they would drown in polls, unless it is `observed`.
+   */
   run<T>(
     label: string,
     work: (transaction: Transaction) => Promise<T>,
-    options?: TransactionOptions,
+    options: TransactionOptions & { readonly observed?: boolean } = {},
   ): Promise<T> {
-    const transaction = this.begin(label, options);
+    const { observed = false } = options;
+    const transaction = new Transaction(this, label, this.settingsFor(options), observed);
     const frame = Call.scope(this.container);
     frame.transaction = transaction;
     frame.demarcation = 'started';
-    return frame.enter(async () => {
+    const runAndEnd = async (): Promise<T> => {
       try {
         const result = await work(transaction);
         await transaction.commit();
         return result;
       } catch (error) {
-        await transaction.rollback();
+        await transaction.rollback({ error });
         throw error;
       } finally {
         frame.finish();
       }
-    });
+    };
+    const span = transaction.observation?.span;
+    return frame.enter(span ? () => span.within(runAndEnd) : runAndEnd);
   }
 
   beforeApplicationShutdown(): Promise<void> {

@@ -5,6 +5,7 @@ import type { BeanContainer } from '../container/bean-container.js';
 import type { Bean } from '../definitions/bean.js';
 import type { Operation } from '../definitions/bean-kind.js';
 import type { BeanMethod } from '../definitions/bean-method.js';
+import { outsideSpans } from '../telemetry/active-span.js';
 import { ANONYMOUS, type Principal } from './principal.js';
 
 /** Decides which column of exceptions the client gets, and which assembly rules apply. */
@@ -137,9 +138,9 @@ export class Call {
     return frame;
   }
 
-  /** Runs work outside every call. Timers and sockets that it opens then hold on to none. */
+  /** Runs work outside every call and span. Timers and sockets that it opens then hold on to none. */
   static outside<T>(work: () => T): T {
-    return storage.run(undefined, work);
+    return storage.run(undefined, outsideSpans, work);
   }
 
   /** The frame that made this one, while this one is running. */

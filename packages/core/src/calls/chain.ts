@@ -1,4 +1,5 @@
 import type { BeanMethod } from '../definitions/bean-method.js';
+import { traced } from '../telemetry/call-step.js';
 import type { Call } from './call.js';
 
 /** The rest of a chain. It may also throw at once, so call it inside `try`. */
@@ -32,7 +33,8 @@ export function buildChain(method: BeanMethod, contributions: readonly Steps[]):
     const returned: unknown = Reflect.apply(implementation, call.instance, call.args);
     return Promise.resolve(call.consume ? call.consume(returned) : returned);
   };
-  return STAGES.flatMap((stage) =>
+  const chain = STAGES.flatMap((stage) =>
     contributions.flatMap((steps) => steps[stage] ?? []),
   ).reduceRight((next, step) => step(next), terminal);
+  return traced(method, chain);
 }

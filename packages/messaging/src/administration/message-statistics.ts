@@ -29,9 +29,7 @@ export class MessageStatistics {
   constructor(private readonly database: Database) {}
 
   async read(): Promise<DestinationStatistics[]> {
-    const { records } = await this.database.forCaller('MessageStatistics.read', (sql) =>
-      sql(COUNTS),
-    );
+    const { records } = await this.database.alone((sql) => sql(COUNTS));
     const none = { waiting: 0, delayed: 0, claimed: 0, unpublished: 0, deadLetters: 0 };
     const byKey = new Map<unknown, DestinationStatistics>();
     for (const { destination: key, state, total } of records) {

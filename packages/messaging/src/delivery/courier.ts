@@ -1,8 +1,10 @@
+import { backoff, logger } from '@nest-beans/core/internal';
 import { EJBException } from '@nest-beans/exceptions';
 import { messageOf } from '@nest-beans/exceptions/internal';
 import { Injectable } from '@nestjs/common';
 import { describe, keyOf } from '../messages/destination.js';
 import { unseal, type Contents } from '../messages/envelope.js';
+import { MessagingTelemetry } from '../messaging-telemetry.js';
 import { MessagingException } from '../messaging.exception.js';
 import { Claims } from '../store/claims.js';
 import { Database } from '../store/database.js';
@@ -11,7 +13,6 @@ import type { ClaimedMessage } from '../store/message-rows.js';
 import { Delivery, logHandledDespite } from './delivery.js';
 import { connectionBudget, type Listener } from './listener.js';
 import { MessageObservers } from './observers.js';
-import { backoff, logger } from './pump.js';
 import { Wakeups } from './wakeups.js';
 
 /** Takes one claimed message to its listener, and stores what came of it. */
@@ -29,6 +30,7 @@ export class Courier {
     private readonly claims: Claims,
     private readonly wakeups: Wakeups,
     private readonly observers: MessageObservers,
+    private readonly telemetry: MessagingTelemetry,
   ) {}
 
   /**
@@ -112,7 +114,9 @@ export class Courier {
     const { claimed } = delivery;
     this.running.add(delivery);
     try {
-      await this.observed(listener, delivery)();
+      const deliver = this.observed(listener, delivery);
+      const span = this.telemetry.processing(listener, delivery);
+      await (span?.around(deliver, (error) => span.threw(unwrapped(error), true)) ?? deliver());
     } catch (error) {
       if (!delivery.committed) return await this.failed(listener, delivery, error);
     } finally {
@@ -127,10 +131,9 @@ export class Courier {
   private observed(listener: Listener, delivery: Delivery): () => Promise<void> {
     let deliver = (): Promise<void> => this.run(listener, delivery);
     for (const observer of this.observers) {
-      const { message, contents } = delivery;
-      const seen = { listener: listener.name, message, trace: contents.stamp.trace ?? {} };
+      const seen = { listener: listener.name, message: delivery.message };
       const next = deliver;
-      deliver = () => observer.delivering?.(seen, next) ?? next();
+      deliver = () => observer.delivering(seen, next);
     }
     return deliver;
   }
@@ -169,6 +172,7 @@ export class Courier {
       `Delivery ${claimed.deliveries} of ${maxAttempts} of message ${message.id} to ` +
         `${listener.name} failed, and the next is in ${pauseMs} ms: ${messageOf(error)}`,
     );
+    this.telemetry.retrying(listener);
     await this.claims.postpone([claimed], () => pauseMs);
     this.wakeups.wake(claimed.destination);
     return true;

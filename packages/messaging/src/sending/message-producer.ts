@@ -1,13 +1,19 @@
-import { BeanContainer, is, optionProblems, type OptionRules } from '@nest-beans/core/internal';
+import {
+  BeanContainer,
+  is,
+  optionProblems,
+  type OptionRules,
+  type TraceCarrier,
+} from '@nest-beans/core/internal';
 import { IllegalArgumentException } from '@nest-beans/exceptions';
 import { Inject, Injectable } from '@nestjs/common';
 import { randomUUID } from 'node:crypto';
-import { MessageObservers } from '../delivery/observers.js';
 import { encodeBody } from '../messages/body-codec.js';
 import { describe, isDestinationName, keyOf, type Destination } from '../messages/destination.js';
 import { seal, type Stamp } from '../messages/envelope.js';
 import type { MessageProperties, SendOptions } from '../messages/message.js';
 import { MessagingRuntime } from '../messaging-runtime.js';
+import { MessagingTelemetry } from '../messaging-telemetry.js';
 import { MessagingException } from '../messaging.exception.js';
 import { isText, OPTIONS, setting, type MessagingOptions } from '../messaging.options.js';
 import { Database } from '../store/database.js';
@@ -17,7 +23,7 @@ const MAX_HEADER_BYTES = 64 * 1024;
 /** A century. Much more would pass the last time that a Date can hold. */
 const MAX_SPAN_MS = 100 * 365.25 * 24 * 3600 * 1000;
 
-const span = (least: number): ReturnType<typeof is.rule> =>
+const duration = (least: number): ReturnType<typeof is.rule> =>
   is.rule(
     `a whole number of milliseconds from ${least} to ${MAX_SPAN_MS}`,
     (value) => Number.isInteger(value) && Number(value) >= least && Number(value) <= MAX_SPAN_MS,
@@ -35,8 +41,8 @@ const SEND_RULES: OptionRules<SendOptions> = {
       Object.prototype.toString.call(value) === '[object Object]' &&
       Object.values(value as object).every(isProperty),
   ),
-  delayMs: span(0),
-  timeToLiveMs: span(1),
+  delayMs: duration(0),
+  timeToLiveMs: duration(1),
 };
 
 /**
@@ -49,7 +55,7 @@ export class MessageProducer {
     private readonly container: BeanContainer,
     private readonly database: Database,
     private readonly runtime: MessagingRuntime,
-    private readonly observers: MessageObservers,
+    private readonly telemetry: MessagingTelemetry,
     @Inject(OPTIONS) private readonly options: MessagingOptions,
   ) {}
 
@@ -71,30 +77,38 @@ export class MessageProducer {
   ): Promise<string> {
     check(label, to, options);
     const id = randomUUID();
-    let message: NewMessage;
-    try {
-      message = this.compose(id, to, body, options);
-    } catch (error) {
-      if (!(error instanceof MessagingException)) throw error;
-      const sender = this.container.currentCall()?.method?.label ?? label;
-      const text = `${sender} cannot send this message to ${describe(to)}. ${error.message}`;
-      throw new MessagingException(text, { code: error.code });
-    }
-    await this.database.forCaller(label, (sql, transaction) =>
-      this.runtime.provider.enqueue(sql, transaction, to, message),
-    );
+    const span = this.telemetry.sending(to, id);
+    const store = (): Promise<void> => {
+      let message: NewMessage;
+      try {
+        message = this.compose(id, to, body, options, span?.carrier());
+      } catch (error) {
+        if (!(error instanceof MessagingException)) throw error;
+        const sender = this.container.currentCall()?.method?.label ?? label;
+        const text = `${sender} cannot send this message to ${describe(to)}. ${error.message}`;
+        throw new MessagingException(text, { code: error.code });
+      }
+      return this.database.forCaller(label, (sql, transaction) =>
+        this.runtime.provider.enqueue(sql, transaction, to, message),
+      );
+    };
+    await (span?.around(store) ?? store());
     return id;
   }
 
-  private compose(id: string, to: Destination, body: unknown, options: SendOptions): NewMessage {
+  private compose(
+    id: string,
+    to: Destination,
+    body: unknown,
+    options: SendOptions,
+    trace: TraceCarrier | undefined,
+  ): NewMessage {
     const { type, correlationId, replyTo, properties, delayMs, timeToLiveMs } = options;
     const { json, types } = encodeBody(body, setting(this.options, 'maxBodyBytes'));
     const headers = { type, correlationId, replyTo, properties: properties as MessageProperties };
     if (Buffer.byteLength(JSON.stringify(headers)) > MAX_HEADER_BYTES) {
       throw tooLarge(`Its headers and properties are over the limit of ${MAX_HEADER_BYTES} bytes.`);
     }
-    let trace: Record<string, string> | undefined;
-    for (const observer of this.observers) observer.sending?.(to, id, (trace ??= {}));
 
     const timestamp = Date.now();
     const expiresAt = timeToLiveMs === undefined ? undefined : timestamp + timeToLiveMs;

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { randomInt } from 'node:crypto';
+import { MessagingTelemetry } from '../messaging-telemetry.js';
 import { Database, type Sql } from './database.js';
 import { insertDeadLetter, type DeadLetterDetails } from './dead-letter-rows.js';
 import { READY, SUSPECT, type ClaimedMessage } from './message-rows.js';
@@ -53,7 +54,10 @@ export class Claims {
   /** The claims that are being looked after. Any other under this worker's id has been mislaid. */
   readonly held = new Set<ClaimedMessage>();
 
-  constructor(private readonly database: Database) {}
+  constructor(
+    private readonly database: Database,
+    readonly telemetry: MessagingTelemetry,
+  ) {}
 
   /** Claims the messages that have been due longest. */
   async claim(request: ClaimRequest): Promise<Claim> {
@@ -104,6 +108,7 @@ export class Claims {
       buried = (await sql(`DELETE FROM {messages} ${STILL_OURS}`, ...ours)).affected > 0;
       if (buried) await insertDeadLetter(sql, message, details);
     });
+    if (buried) this.telemetry.buried(message.destination, details.reason);
     return buried;
   }
 

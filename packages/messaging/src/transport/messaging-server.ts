@@ -76,10 +76,14 @@ export class MessagingServer extends Server implements CustomTransportStrategy {
       acknowledgesLazily: false,
       handle: (delivery) =>
         Call.root(this.container).enter(() =>
-          this.database.transactions.run(name, (transaction) => {
-            delivery.acknowledgeWith(transaction);
-            return this.dispatch(handler, delivery);
-          }),
+          this.database.transactions.run(
+            name,
+            (transaction) => {
+              delivery.acknowledgeWith(transaction);
+              return this.dispatch(handler, delivery);
+            },
+            { observed: true },
+          ),
         ),
     };
   }

@@ -1,3 +1,4 @@
+import type { Attributes } from '@nest-beans/core/internal';
 import { IllegalStateException } from '@nest-beans/exceptions';
 import type { Column } from '../mapping/column.js';
 import { MappedType } from '../mapping/entity-type.js';
@@ -35,7 +36,20 @@ export function writeChanges(unit: UnitOfWork, stored: boolean): Promise<void> |
       if (entry.status === 'removed' || !(entry.exposed || owedStore)) touched.delete(entry);
     }
   }
-  return writes.length > 0 || pairs ? send(unit, orderWrites(writes), pairs) : undefined;
+  if (writes.length === 0 && !pairs) return undefined;
+  const rounds = orderWrites(writes);
+  const span = unit.host.container.telemetry.tracer?.start('flush', { attributes: tally(writes) });
+  return span ? span.around(() => send(unit, rounds, pairs)) : send(unit, rounds, pairs);
+}
+
+function tally(writes: readonly Write[]): Attributes {
+  const count = (...actions: Write['action'][]): number =>
+    writes.filter(({ action }) => actions.includes(action)).length;
+  return {
+    'nest_beans.flush.inserts': count('insert'),
+    'nest_beans.flush.updates': count('update'),
+    'nest_beans.flush.deletes': count('delete', 'hide'),
+  };
 }
 
 function writeFor(entry: RowEntry): Write | undefined {

@@ -1,7 +1,12 @@
-import { Call } from '@nest-beans/core/internal';
-import { IllegalArgumentException, RemoteException } from '@nest-beans/exceptions';
+import { Call, type Telemetry, type TraceCarrier } from '@nest-beans/core/internal';
+import {
+  IllegalArgumentException,
+  NameNotFoundException,
+  RemoteException,
+} from '@nest-beans/exceptions';
 import { messageOf } from '@nest-beans/exceptions/internal';
 import { randomUUID } from 'node:crypto';
+import { rpcAttributes, rpcMethodOf } from '../remote-spans.js';
 import { CallNotSentException, quoted } from '../remote.exceptions.js';
 import {
   callProblems,
@@ -45,6 +50,9 @@ export interface Route {
   readonly service: string;
   readonly channel: Channel;
   readonly codec: Codec;
+  readonly telemetry: Telemetry;
+  /** What must have happened before the first call. It never rejects. */
+  readonly ready?: Promise<void>;
   readonly surroundings?: Surroundings;
 }
 
@@ -57,6 +65,7 @@ export class Peer implements RemoteService, StubHost, References {
 
   async lookup<T>(name: string): Promise<RemoteHome<T>> {
     const address = homeAddress(this.route.service, String(name));
+    if (this.route.ready) await this.route.ready;
     await this.call(address, DESCRIBE, []);
     return stubFor(address, this) as RemoteHome<T>;
   }
@@ -71,6 +80,7 @@ export class Peer implements RemoteService, StubHost, References {
         { code: 'INVALID_HANDLE' },
       );
     }
+    if (this.route.ready) await this.route.ready;
     return (await this.call(address, RESOLVE, [])) as RemoteReference<T>;
   }
 
@@ -94,7 +104,28 @@ export class Peer implements RemoteService, StubHost, References {
       : surroundings.references.resolve(address);
   }
 
-  async call(target: Address, method: string, args: unknown[]): Promise<unknown> {
+  call(target: Address, method: string, args: unknown[]): Promise<unknown> {
+    const { tracer } = this.route.telemetry;
+    if (!tracer) return this.exchange(target, method, args);
+    const name = rpcMethodOf({ target, method });
+    const attributes = rpcAttributes(target.service, name);
+    const span = tracer.start(name, { kind: 'client', attributes });
+    return span.around(
+      () => this.exchange(target, method, args, span.carrier()),
+      (error) =>
+        span.threw(
+          error,
+          error instanceof RemoteException || error instanceof NameNotFoundException,
+        ),
+    );
+  }
+
+  private async exchange(
+    target: Address,
+    method: string,
+    args: unknown[],
+    trace?: TraceCarrier,
+  ): Promise<unknown> {
     const { service, channel } = this.route;
     const label = method === DESCRIBE ? `The lookup of ${target.home}` : `${target.home}.${method}`;
     if (target.service !== service) {
@@ -113,6 +144,7 @@ export class Peer implements RemoteService, StubHost, References {
     const request: Request = {
       version: VERSION,
       body,
+      ...(trace && { trace }),
       ...(await this.proof(body, deadline, label)),
     };
     return this.read((await channel.exchange(request, deadline, label)) as Reply, label);
@@ -145,7 +177,7 @@ export class Peer implements RemoteService, StubHost, References {
     if (reply?.version !== VERSION || typeof reply.result !== 'string') {
       throw (
         readFailure(reply?.failure, codec, this, this.options.exceptions) ??
-        outcomeUnknown(label, 'The reply is not one of Nest Beans. Does an interceptor change it?')
+        outcomeUnknown(label, whyUnreadable(reply))
       );
     }
     try {
@@ -157,6 +189,13 @@ export class Peer implements RemoteService, StubHost, References {
       );
     }
   }
+}
+
+function whyUnreadable(reply: Reply | undefined): string {
+  const versions: unknown[] = [reply?.version, reply?.failure?.exception?.version];
+  return versions.some((version) => typeof version === 'number' && version > VERSION)
+    ? 'A later release wrote the reply. Upgrade @nest-beans/remote on this side.'
+    : 'The reply is not one of Nest Beans. Does an interceptor change it?';
 }
 
 /** Throws if a client's options have problems. */

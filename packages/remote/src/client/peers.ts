@@ -64,7 +64,9 @@ export class Peers implements References, OnApplicationShutdown {
         return signAssertion(caller, body, { issuer, audience: service, key });
       },
     };
-    return new Peer({ service, channel, codec: this.extension.codec, surroundings }, options ?? {});
+    const { codec } = this.extension;
+    const { telemetry } = container;
+    return new Peer({ service, channel, codec, telemetry, surroundings }, options ?? {});
   }
 
   /** The same messages as over a network, so that a call means the same wherever the bean is. */

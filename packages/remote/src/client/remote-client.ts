@@ -1,3 +1,4 @@
+import { Telemetry } from '@nest-beans/core/internal';
 import {
   clientProblems,
   DEFAULTS,
@@ -22,7 +23,9 @@ export class RemoteClient implements RemoteService {
     requireValid(clientProblems(options));
     const { service = DEFAULTS.service, connection } = options;
     this.#channel = new TransportChannel(service, connection);
-    this.#peer = new Peer({ service, channel: this.#channel, codec: new Codec(options) }, options);
+    const telemetry = new Telemetry();
+    const route = { service, channel: this.#channel, codec: new Codec(options), telemetry };
+    this.#peer = new Peer({ ...route, ready: telemetry.connect() }, options);
   }
 
   lookup<T>(name: string): Promise<RemoteHome<T>> {

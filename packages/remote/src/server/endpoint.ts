@@ -1,5 +1,5 @@
 import type { Principal } from '@nest-beans/core';
-import { BeanContainer, Call } from '@nest-beans/core/internal';
+import { BeanContainer, Call, type Span } from '@nest-beans/core/internal';
 import { NameNotFoundException, RemoteException } from '@nest-beans/exceptions';
 import {
   asApplicationException,
@@ -8,6 +8,7 @@ import {
 } from '@nest-beans/exceptions/internal';
 import { Injectable } from '@nestjs/common';
 import type { RemoteMetadata } from '../client/remote.types.js';
+import { recognise, RPC_SYSTEM, rpcAttributes } from '../remote-spans.js';
 import { CallOutcomeUnknownException, quoted, refusal } from '../remote.exceptions.js';
 import { RemoteExtension } from '../remote.extension.js';
 import { NO_REFERENCES, type Address, type References } from '../wire/address.js';
@@ -45,19 +46,30 @@ export class Endpoint {
    * @param vouchedFor The caller, where the request has not left the process.
    */
   async answer(request: unknown, references: References, vouchedFor?: Principal): Promise<Reply> {
+    let span: Span | undefined;
     try {
       await this.container.deploy();
-      // A request starts afresh, whatever frame its socket was opened in.
-      return await Call.root(this.container).enter(async (frame) => {
-        const { invocation, held } = this.read(request as Request, references);
-        checkDeadline(invocation);
-        const caller = vouchedFor ?? (await this.extension.callers.ofRequest(request as Request));
-        frame.caller = frame.outgoing = caller;
-        this.checkFirstDelivery(invocation);
-        return this.reply(await this.run(invocation, held), invocation, references);
+      span = this.container.telemetry.tracer?.start(RPC_SYSTEM, {
+        kind: 'server',
+        entering: { carrier: (request as Request | undefined)?.trace },
+        attributes: rpcAttributes(this.extension.service),
       });
+      // A request starts afresh, whatever frame its socket was opened in.
+      const serve = (): Promise<Reply> =>
+        Call.root(this.container).enter(async (frame) => {
+          const { invocation, held } = this.read(request as Request, references);
+          checkDeadline(invocation);
+          const caller = vouchedFor ?? (await this.extension.callers.ofRequest(request as Request));
+          frame.caller = frame.outgoing = caller;
+          this.checkFirstDelivery(invocation);
+          return this.reply(await this.run(invocation, held, span), invocation, references);
+        });
+      return await (span?.within(serve) ?? serve());
     } catch (error) {
+      span?.threw(error, error instanceof NameNotFoundException || !asApplicationException(error));
       return this.failure(error, references);
+    } finally {
+      span?.end();
     }
   }
 
@@ -105,11 +117,18 @@ export class Endpoint {
     this.seen.add(id);
   }
 
-  private async run(invocation: Invocation, held: readonly Address[]): Promise<unknown> {
+  private async run(
+    invocation: Invocation,
+    held: readonly Address[],
+    span?: Span,
+  ): Promise<unknown> {
     const { directory } = this.extension;
     const { target, method, args } = invocation;
     const home = directory.homeAt(target);
     const object = directory.objectAt(target);
+    if (method === DESCRIBE || method === RESOLVE || methodsAt(home, target).has(method)) {
+      recognise(span, invocation);
+    }
     if (method === DESCRIBE) return metadataOf(home, target.home);
     // A local reference is trusted by whoever holds it. An address is only a claim, at every call.
     if (target.kind !== 'home') await home.admit?.(target);
@@ -123,7 +142,7 @@ export class Endpoint {
   }
 
   private operationFor(home: Home, { target, method, inTransaction }: Invocation): Operation {
-    const operation = (target.kind === 'home' ? home.homeMethods : home.methods).get(method);
+    const operation = methodsAt(home, target).get(method);
     if (!operation) {
       throw refusal(
         'NO_SUCH_METHOD',
@@ -162,6 +181,10 @@ export function resultLost(label: string, cause: unknown): RemoteException {
   const correlationId = logSystemException(cause, `Sending the result of ${label}`);
   const message = `${label} ran to its end, but its result cannot be sent. The server's log says why.`;
   return Object.assign(new RemoteException(message, { code: 'RESULT_LOST' }), { correlationId });
+}
+
+function methodsAt(home: Home, target: Address): Home['methods'] {
+  return target.kind === 'home' ? home.homeMethods : home.methods;
 }
 
 function checkDeadline({ deadline }: Invocation): void {

@@ -1,3 +1,4 @@
+import type { TraceCarrier } from '@nest-beans/core/internal';
 import type { WireException } from '@nest-beans/exceptions/internal';
 import type { Credential } from '../identity/credential.js';
 import { isAddress, type Address } from './address.js';
@@ -18,6 +19,8 @@ export interface Request {
   readonly credential?: Credential | undefined;
   /** Another service's word for who is calling. */
   readonly assertion?: string | undefined;
+  /** The caller's trace, if it has one. It is not signed, and a malformed one is ignored. */
+  readonly trace?: TraceCarrier | undefined;
 }
 
 /** One call. */

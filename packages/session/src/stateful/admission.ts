@@ -27,6 +27,11 @@ export class Admission {
 
   constructor(private readonly conversations: Conversations) {}
 
+  /** How many are open, as far as this node knows. */
+  get count(): number {
+    return this.open.all;
+  }
+
   /** Counts a new conversation and calls `register`, or rejects if a cap has been reached. */
   async admit<T>(bean: string, owner: string, register: () => T): Promise<T> {
     const { options, store } = this.conversations;

@@ -1,4 +1,4 @@
-import { Call, type BeanContainer } from '@nest-beans/core/internal';
+import { Call, type BeanContainer, type Reading } from '@nest-beans/core/internal';
 import { logSystemException } from '@nest-beans/exceptions/internal';
 import { ensureTables, TransactionManager } from '@nest-beans/transactions/internal';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -35,6 +35,7 @@ export class Conversations implements Surroundings {
   ) {
     this.admission = new Admission(this);
     this.passivation = new Passivation(this);
+    container.telemetry.observe(() => this.levels());
   }
 
   get providers(): ProviderNames {
@@ -146,6 +147,19 @@ export class Conversations implements Surroundings {
           one.isResident && !one.kind.durable && !one.enlistment && !this.passivation.includes(one),
       );
     });
+  }
+
+  private levels(): Reading[] {
+    if (this.beans.size === 0) return [];
+    const resident = new Map([...this.beans.keys()].map((name) => [name, 0]));
+    for (const { isResident, kind } of this.byId.values()) {
+      if (isResident) resident.set(kind.bean.name, resident.get(kind.bean.name)! + 1);
+    }
+    const readings: Reading[] = [['nest_beans.conversation.open', this.admission.count]];
+    for (const [name, count] of resident) {
+      readings.push(['nest_beans.conversation.resident', count, { 'nest_beans.bean.name': name }]);
+    }
+    return readings;
   }
 
   private async endEach(test: (conversation: Conversation) => boolean): Promise<void> {

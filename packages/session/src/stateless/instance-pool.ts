@@ -4,6 +4,7 @@ import {
   type Bean,
   type Invoke,
   type OptionRules,
+  type Reading,
   type Step,
 } from '@nest-beans/core/internal';
 import { ConcurrentAccessTimeoutException, EJBException } from '@nest-beans/exceptions';
@@ -45,7 +46,9 @@ export class InstancePool {
   constructor(
     private readonly bean: Bean,
     private readonly options: PoolOptions = {},
-  ) {}
+  ) {
+    bean.container.telemetry.observe(() => this.levels());
+  }
 
   /** The chain's `instance` step. */
   readonly step: Step = (next) => (call) => {
@@ -62,6 +65,20 @@ export class InstancePool {
     this.closed = true;
     clearInterval(this.timer);
     await this.remove(this.idle.splice(0));
+  }
+
+  private levels(): Reading[] {
+    const bean = { 'nest_beans.bean.name': this.bean.name };
+    const idle = this.idle.length;
+    return [
+      ['nest_beans.pool.instances', idle, { ...bean, 'nest_beans.instance.state': 'idle' }],
+      [
+        'nest_beans.pool.instances',
+        this.size - idle,
+        { ...bean, 'nest_beans.instance.state': 'used' },
+      ],
+      ['nest_beans.pool.waiting', this.line.length, bean],
+    ];
   }
 
   private runOn(instance: object, call: Call, next: Invoke): Promise<unknown> {

@@ -1,7 +1,13 @@
 import type { Timeout, Timer } from '@nest-beans/core';
-import { Call, type BeanContainer, type Invoke, type Step } from '@nest-beans/core/internal';
+import {
+  Call,
+  logger,
+  type BeanContainer,
+  type Invoke,
+  type Step,
+} from '@nest-beans/core/internal';
 import { EJBException, NoSuchObjectLocalException } from '@nest-beans/exceptions';
-import { logSystemException, messageOf } from '@nest-beans/exceptions/internal';
+import { logSystemException, messageOf, unwrap } from '@nest-beans/exceptions/internal';
 import type { Transaction } from '@nest-beans/transactions/internal';
 import { isObservable, lastValueFrom } from 'rxjs';
 import type { Clock } from '../schedules/clock.js';
@@ -10,7 +16,6 @@ import { readDefinition } from '../store/definition.js';
 import type { TimerRow, TimerStore } from '../store/timer-store.js';
 import type { TimerTables } from '../store/timer-tables.js';
 import { backoffAfter, type TimersOptions } from '../timers.options.js';
-import { logger } from './loop.js';
 import type { Targets } from './targets.js';
 
 /** What a firing needs from its application. */
@@ -67,7 +72,24 @@ export class Firing {
   }
 
   /** Runs the callback and settles the claim. Never rejects. */
-  async run(): Promise<FiringReport> {
+  run(): Promise<FiringReport> {
+    const span = this.host.container.telemetry.tracer?.start(`timeout ${this.label}`, {
+      entering: {},
+      attributes: {
+        'code.function.name': this.label,
+        'nest_beans.timer.attempt': this.row.attempts,
+      },
+    });
+    if (!span) return this.fire();
+    return span.around(async () => {
+      const report = await this.fire();
+      span.set({ 'nest_beans.timer.outcome': report.outcome });
+      if (report.outcome === 'failed') span.threw(unwrap(report.error).at(-1), true);
+      return report;
+    });
+  }
+
+  private async fire(): Promise<FiringReport> {
     const { row, label: callback } = this;
     const timeout = { dueAt: new Date(row.dueAt), attempt: row.attempts };
     const frame = Call.root(this.host.container);
@@ -161,6 +183,9 @@ export class Firing {
   private async retryLater(error: unknown): Promise<void> {
     const { id, attempts } = this.row;
     const waitMs = backoffAfter(attempts, this.host.options);
+    this.host.container.telemetry.meter?.count('nest_beans.timer.retries', {
+      'code.function.name': this.label,
+    });
     logSystemException(error, this.label);
     logger.warn(
       `Timer ${id} of ${this.label} failed on attempt ${attempts}, and is tried again in ` +

@@ -1,11 +1,11 @@
-import type { BeanMethod, Call, Invoke } from '@nest-beans/core/internal';
+import { errorTypeOf, type BeanMethod, type Call, type Invoke } from '@nest-beans/core/internal';
 import { EJBException, TransactionRequiredLocalException } from '@nest-beans/exceptions';
 import { logSystemException } from '@nest-beans/exceptions/internal';
 import type { TransactionManager } from '../transaction-manager.js';
 import { Transaction } from '../transaction/transaction.js';
 import { ATTRIBUTE_TABLE, type Action } from './attribute-table.js';
 import type { DeclaredDemarcation } from './declared-demarcation.js';
-import { backOff, isTransient } from './retries.js';
+import { backOff, conflictIn } from './retries.js';
 
 /** The transaction step of a method whose transactions the container manages. */
 export function containerManaged(
@@ -47,11 +47,23 @@ export function containerManaged(
   return (call) => (call.transaction ? withinTransaction(call) : withoutTransaction(call));
 }
 
-async function runInNew(
+function runInNew(
   transaction: Transaction,
   call: Call,
   next: Invoke,
   onCommitFailure: (call: Call, error: unknown) => never = rethrow,
+): Promise<unknown> {
+  const span = transaction.observation?.span;
+  return span
+    ? span.within(runAndEnd.bind(undefined, transaction, call, next, onCommitFailure))
+    : runAndEnd(transaction, call, next, onCommitFailure);
+}
+
+async function runAndEnd(
+  transaction: Transaction,
+  call: Call,
+  next: Invoke,
+  onCommitFailure: (call: Call, error: unknown) => never,
 ): Promise<unknown> {
   call.transaction = transaction;
   call.demarcation = 'started';
@@ -70,7 +82,7 @@ async function runInNew(
       (transaction.rollbackOnly && !transaction.aborted)
     : transaction.rollbackRequestedByOwner;
   try {
-    const ending = mustRollBack ? transaction.rollback() : transaction.commit();
+    const ending = mustRollBack ? transaction.rollback(thrown) : transaction.commit();
     if (ending) await ending;
   } catch (error) {
     // This replaces an application exception too, which would imply that the work was kept.
@@ -115,7 +127,12 @@ async function retrying(call: Call, retries: number, begin: Invoke): Promise<unk
     } catch (error) {
       const rolledBack = (attempt.transaction as Transaction).outcome === 'rolled-back';
       const repeatable = rolledBack && call.method?.style !== 'observable';
-      if (failures === retries || !repeatable || !isTransient(error)) throw error;
+      const conflict = failures < retries && repeatable && conflictIn(error);
+      if (!conflict) throw error;
+      call.container.telemetry.meter?.count('nest_beans.transaction.retries', {
+        'code.function.name': call.label,
+        'error.type': errorTypeOf(conflict),
+      });
     }
     await backOff(failures);
   }

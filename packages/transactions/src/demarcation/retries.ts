@@ -9,11 +9,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 const FIRST_PAUSE_MS = 10;
 const LONGEST_PAUSE_MS = 1000;
 
-/** Whether the work failed only because another transaction got in its way. */
-export function isTransient(error: unknown): boolean {
+/** The exception, if there is one, which says that only another transaction got in the work's way. */
+export function conflictIn(error: unknown): Error | undefined {
   return unwrap(error)
     .map(translateDriverError)
-    .some((link) => link instanceof UpdateConflictException || link instanceof DeadlockException);
+    .find((link) => link instanceof UpdateConflictException || link instanceof DeadlockException);
 }
 
 /** Waits longer after each failure, and at random, so that the same callers do not meet again. */

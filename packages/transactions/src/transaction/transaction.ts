@@ -1,5 +1,5 @@
 import type { BeanContainer, Call, CallTransaction } from '@nest-beans/core/internal';
-import { OutcomeUnknownException } from '@nest-beans/exceptions';
+import { OutcomeUnknownException, translateDriverError } from '@nest-beans/exceptions';
 import type { DataSource } from 'typeorm';
 import type { Branch } from '../resources/branch.js';
 import type { Holder, Resource } from '../resources/resource.js';
@@ -7,6 +7,7 @@ import type { IsolationLevel } from '../transactions.options.js';
 import type { Coordinator } from '../two-phase/coordinator.js';
 import { Branches } from './branches.js';
 import { Enlistments } from './enlistments.js';
+import { Observation } from './observation.js';
 import type { Participant, Synchronization, TransactionOutcome } from './participant.js';
 import { alreadyEnded, checkIsolation, shutDownDuring, timedOut } from './refusals.js';
 import { commitFailure, rolledBack, type RollbackReason } from './rollback-reason.js';
@@ -34,6 +35,8 @@ export class Transaction implements CallTransaction, Holder {
   readonly isolation: IsolationLevel | undefined;
   readonly readOnly: boolean;
   readonly branches = new Branches(this);
+  /** Set if the application has telemetry, unless this is the container's own bookkeeping. */
+  readonly observation: Observation | undefined;
   /** Set once it has ended. */
   outcome: TransactionOutcome | undefined;
   /** Whether the method that began it asked for the rollback, and so knows of it. */
@@ -56,10 +59,12 @@ export class Transaction implements CallTransaction, Holder {
     /** The method that began it. */
     readonly label: string,
     settings: TransactionSettings,
+    observed = true,
   ) {
     this.isolation = settings.isolation;
     this.readOnly = settings.readOnly;
     this.limit = new TimeLimit(settings.timeoutMs);
+    this.observation = observed ? Observation.of(this) : undefined;
   }
 
   /** Whether it still takes work. */
@@ -161,13 +166,16 @@ export class Transaction implements CallTransaction, Holder {
     if (this.engaged || this.reason) return (this.committing = this.commitEngaged());
     this.closed = true;
     this.outcome = 'committed';
+    this.observation?.ended('committed');
     return undefined;
   }
 
   /** Rolls back, unless it has ended already or is being stored. Never rejects. */
-  async rollback(): Promise<void> {
+  async rollback(thrown?: { readonly error: unknown }): Promise<void> {
     if (this.storing || this.outcome === 'committed')
       return this.committing?.catch(() => undefined);
+    this.observation?.doomed(this.firstReason());
+    if (thrown) this.observation?.failed('exception', thrown.error);
     this.reason = this.firstReason() ?? { where: this.label };
     await this.end('rolled-back');
   }
@@ -177,7 +185,12 @@ export class Transaction implements CallTransaction, Holder {
    * synchronizations wait for whoever began the transaction to end it.
    */
   abort(cause: Error): Promise<unknown> {
-    if (!this.closed) this.reason = { where: this.label, cause, aborted: true };
+    if (!this.closed) {
+      this.reason = { where: this.label, cause, aborted: true };
+      // Now, since a method that hangs may never come back to end it.
+      this.observation?.doomed(this.reason);
+      this.observation?.ended('rolled-back');
+    }
     this.closed = true;
     return this.branches.abort(cause);
   }
@@ -200,6 +213,8 @@ export class Transaction implements CallTransaction, Holder {
       this.limit.armForCommit(() => this.timeOut());
       await (this.storing = this.branches.commit());
     } catch (error) {
+      this.observation?.doomed(objection);
+      this.observation?.failed('commit-failed', translateDriverError(error));
       // A hook can throw this class too, about some other transaction.
       const unknown = this.storing && error instanceof OutcomeUnknownException;
       await this.end(unknown ? 'unknown' : 'rolled-back');
@@ -218,6 +233,7 @@ export class Transaction implements CallTransaction, Holder {
     this.outcome = outcome;
     this.limit.disarm();
     this.host.engaged.delete(this);
+    this.observation?.ended(outcome);
     if (this.enlistments) await this.enlistments.afterCompletion(outcome);
     // Work that was left running keeps this object alive, but need not keep the entities too.
     this.enlistments = undefined;

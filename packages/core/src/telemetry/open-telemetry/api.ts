@@ -1,6 +1,6 @@
 import { messageOf } from '@nest-beans/exceptions/internal';
-import { Logger } from '@nestjs/common';
 import type * as OpenTelemetry from '@opentelemetry/api';
+import { logger } from '../../background/logger.js';
 
 /** The optional package. No declaration outside this folder may name it, or a type from here. */
 export type Api = typeof OpenTelemetry;
@@ -14,7 +14,7 @@ export async function loadApi(): Promise<Api | undefined> {
     return await import('@opentelemetry/api');
   } catch (error) {
     if (!String((error as { code?: unknown }).code).endsWith('MODULE_NOT_FOUND')) {
-      new Logger('NestBeans').warn(
+      logger.warn(
         `There are no spans or metrics, because @opentelemetry/api cannot be loaded: ${messageOf(error)}`,
       );
     }

@@ -1,4 +1,5 @@
 import type { BatchObservableCallback } from '@opentelemetry/api';
+import { within } from '../../background/waiting.js';
 import { Call } from '../../calls/call.js';
 import { COUNTERS, LEVELS, type Meter, type Observer, type Reading } from '../metrics.js';
 import { guarded, reportFailure, SCOPE, type Api } from './api.js';
@@ -45,12 +46,10 @@ export function sdkMeter(api: Api): Meter | undefined {
 /** Runs one reading at a time, and gives none in place of one that fails or is late. */
 function patientReader(api: Api, observer: Observer): () => Promise<readonly Reading[]> {
   let reading: Promise<readonly Reading[]> | undefined;
-  return () => {
-    reading ??= Call.outside(async () => observer())
+  return async () => {
+    const current = (reading ??= Call.outside(async () => observer())
       .catch((error: unknown) => (reportFailure(api, error), []))
-      .finally(() => (reading = undefined));
-    let timer: NodeJS.Timeout;
-    const late = new Promise<[]>((resolve) => (timer = setTimeout(resolve, PATIENCE_MS, [])));
-    return Promise.race([reading, late]).finally(() => clearTimeout(timer));
+      .finally(() => (reading = undefined)));
+    return (await within(PATIENCE_MS, current)) ? current : [];
   };
 }

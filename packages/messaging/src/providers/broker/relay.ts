@@ -1,5 +1,5 @@
+import { backoff, logger } from '@nest-beans/core/internal';
 import { messageOf } from '@nest-beans/exceptions/internal';
-import { backoff, logger } from '../../delivery/pump.js';
 import { describe, destinationOf, OUTBOX } from '../../messages/destination.js';
 import { unseal } from '../../messages/envelope.js';
 import { MessagingException } from '../../messaging.exception.js';
@@ -28,7 +28,10 @@ export async function relay(claims: Claims, connection: BrokerConnection): Promi
       const { destination, payload, expiresAt = Infinity } = message;
       try {
         if (expiresAt > Date.now()) {
-          await connection.publish(destinationOf(destination), unseal(payload).id, payload);
+          const to = destinationOf(destination);
+          const { stamp } = unseal(payload);
+          const publish = (): Promise<void> => connection.publish(to, stamp.id, payload);
+          await (claims.telemetry.relaying(to, stamp)?.around(publish) ?? publish());
         }
         done.push(message);
       } catch (error) {
