@@ -138,7 +138,7 @@ function* adviceOn(
   if (stored.length > 0 && !code.has(/\.enableShutdownHooks\(/))
     yield 'Call app.enableShutdownHooks() in main.ts, so that a stop finishes work and saves conversations.';
   if (added.includes('exceptions'))
-    yield 'ExceptionsModule gives every error response the form of RFC 9457 problem details.';
+    yield 'ExceptionsModule answers with problem details (RFC 9457) for any error but an HttpException.';
 }
 
 function addDataSource(project: Project): ModuleEntry {
