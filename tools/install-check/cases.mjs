@@ -8,6 +8,10 @@ import { UserProject } from './user-project.mjs';
 
 const SCHEMATICS = '@nest-beans/schematics';
 
+const DESCRIPTOR = `<ejb-jar version="3.1"><enterprise-beans><session>
+  <ejb-name>Teller</ejb-name><ejb-class>bank.TellerBean</ejb-class><session-type>Stateless</session-type>
+</session></enterprise-beans></ejb-jar>`;
+
 /** The checks, by name. */
 export const CASES = {
   /** A new Nest 12 application: ESM, Vitest and TypeORM 1. */
@@ -70,7 +74,7 @@ export const CASES = {
     assert.ok(saying && project.read('src/fortune-selector.ts').includes(saying), saying);
   },
 
-  /** `transactions` alone brings no broker client, no Passport and no XML parser. */
+  /** `transactions` alone brings no broker client, no Passport, no XML parser and no OpenTelemetry. */
   async transactions(scratch) {
     const project = UserProject.empty(scratch, 'transactions');
     await project.install('@nest-beans/transactions');
@@ -79,7 +83,7 @@ export const CASES = {
       .filter(Boolean);
     assert.deepEqual(
       installed.filter((name) =>
-        /^@nest-beans|amqp|nats|microservices|passport|xml|sax|soap/.test(name),
+        /^@nest-beans|amqp|nats|microservices|passport|xml|sax|soap|opentelemetry/.test(name),
       ),
       ['@nest-beans/core', '@nest-beans/exceptions', '@nest-beans/transactions'],
     );
@@ -120,12 +124,17 @@ async function generateEveryKind(project, collection) {
   await nest('message-driven', 'mailer');
   await command('mdb', 'auditor', '--topic', `it's "news" \${x}`);
 
+  project.write('ejb-jar.xml', DESCRIPTOR);
+  await project.bin('nest-beans', 'import', 'ejb-jar.xml', '--out', 'src/bank');
+  assert.ok(project.has('src/bank/bank.module.ts'), 'The importer wrote no module');
+
   // The Nest 11 CLI exits with 0 when a schematic fails.
   assert.match(project.read('src/shop/shop.module.ts'), /providers: \[[^\]]*OrderHome/);
   assert.match(project.read('src/app.module.ts'), /providers: \[[^\]]*Mailer/);
 }
 
 async function buildTestAndServe(project) {
+  assert.ok(!project.has('node_modules/@opentelemetry/api'), 'An optional peer was installed');
   await project.run('npm', 'run', 'build');
   await project.bin('tsc', '--noEmit', '--incremental', 'false', '-p', withSpecs(project));
   await project.test();
