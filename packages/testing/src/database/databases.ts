@@ -104,18 +104,14 @@ export class Databases {
     derived(manager, (source) => source.manager);
     for (const entity of isDefault ? entities : []) {
       const { name } =
-        entity instanceof typeorm.EntitySchema ? schemaName(entity) : (entity as Type);
+        entity instanceof typeorm.EntitySchema
+          ? (entity.options.target ?? entity.options)
+          : (entity as Type);
       derived(`${name}Repository`, (source) =>
         source.getRepository(entity as EntityTarget<object>),
       );
     }
   }
-}
-
-function schemaName({ options }: { options: { name: string; target?: { name: string } } }): {
-  name: string;
-} {
-  return options.target ?? options;
 }
 
 function isNamedDataSource(token: InjectionToken): boolean {
