@@ -1,12 +1,12 @@
 /** Why a generator refused. */
 export type GeneratorErrorCode =
-  | 'GENERATOR_USAGE'
+  | 'COMMAND_USAGE'
   | 'GENERATOR_BAD_NAME'
   | 'GENERATOR_NO_PROJECT'
   | 'GENERATOR_NO_MODULE'
   | 'GENERATOR_CANNOT_REGISTER'
-  | 'GENERATOR_WOULD_OVERWRITE'
-  | 'GENERATOR_UNWRITABLE'
+  | 'WOULD_OVERWRITE'
+  | 'FILE_UNWRITABLE'
   | 'GENERATOR_INSTALL_FAILED';
 
 /** A refusal that the user can act on. */

@@ -83,7 +83,7 @@ const DATABASE_RULES: OptionRules<DatabaseOptions> = {
 export function checkOptions<T>(place: string, options: T, rules: OptionRules<T>): void {
   const problems = optionProblems(place, options, rules);
   if (problems.length > 0) {
-    throw new IllegalArgumentException(problems.join('\n'), { code: 'INVALID_TEST_OPTIONS' });
+    throw new IllegalArgumentException(problems.join('\n'), { code: 'INVALID_OPTION' });
   }
 }
 

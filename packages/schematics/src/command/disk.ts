@@ -46,5 +46,5 @@ function unlessMissing<T>(path: string, read: () => T): T | undefined {
 }
 
 function unwritable(reason: string, cause: unknown): GeneratorError {
-  return new GeneratorError('GENERATOR_UNWRITABLE', `Nothing was written. ${reason}`, { cause });
+  return new GeneratorError('FILE_UNWRITABLE', `Nothing was written. ${reason}`, { cause });
 }

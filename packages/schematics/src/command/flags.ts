@@ -56,7 +56,7 @@ export function parseFlags(generator: GeneratorName, args: string[]): Flags {
   } catch (cause) {
     const reason = (cause as Error).message.replace(/\. To specify a positional.*/s, '.');
     throw new GeneratorError(
-      'GENERATOR_USAGE',
+      'COMMAND_USAGE',
       `${reason} See nest-beans ${invocationOf(generator)} --help.`,
       { cause },
     );

@@ -18,7 +18,7 @@ export async function runGenerate(argv: string[], { cwd, samples }: Surroundings
   const generator = findGenerator(wanted);
   if (!generator && wanted !== '--help' && wanted !== '-h')
     throw new GeneratorError(
-      'GENERATOR_USAGE',
+      'COMMAND_USAGE',
       `There is no generator ${JSON.stringify(wanted)}.\n\n${helpFor()}`,
     );
   const flags = generator && parseFlags(generator, args);

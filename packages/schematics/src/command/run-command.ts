@@ -49,13 +49,13 @@ export async function runCommand(argv: string[], surroundings: Surroundings): Pr
     );
     if (found) return await found[1].run(rest, surroundings);
     throw new GeneratorError(
-      'GENERATOR_USAGE',
+      'COMMAND_USAGE',
       `There is no command ${JSON.stringify(first)}. See nest-beans --help.`,
     );
   } catch (error) {
     if (!(error instanceof GeneratorError)) throw error;
     console.error(`${error.code}: ${error.message}`);
-    return error.code === 'GENERATOR_USAGE' ? 2 : 1;
+    return error.code === 'COMMAND_USAGE' ? 2 : 1;
   }
 }
 

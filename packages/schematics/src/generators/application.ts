@@ -23,7 +23,7 @@ export function generateApplication(
   const { folder, name } = parseProjectName(options.name);
   const choices = CATALOGUE.application.options.sample.enum;
   if (!choices.includes(options.sample!))
-    throw new GeneratorError('GENERATOR_USAGE', `The sample must be ${choices.join(' or ')}.`);
+    throw new GeneratorError('COMMAND_USAGE', `The sample must be ${choices.join(' or ')}.`);
   const sample = JSON.parse(
     readFileSync(join(samples, `${options.sample}.json`), 'utf8'),
   ) as Sample;
@@ -54,7 +54,7 @@ export function generateApplication(
 }
 
 function parseProjectName(text: string | undefined): { folder: string; name: string } {
-  if (!text?.trim()) throw new GeneratorError('GENERATOR_USAGE', 'Give a name.');
+  if (!text?.trim()) throw new GeneratorError('COMMAND_USAGE', 'Give a name.');
   const folder = insidePath(text.trim(), 'The name');
   const name = posix
     .basename(folder)

@@ -40,7 +40,7 @@ export async function generateClass(
     const suffix = options.specFileSuffix!;
     if (!/^\w[\w.-]*$/.test(suffix))
       throw new GeneratorError(
-        'GENERATOR_USAGE',
+        'COMMAND_USAGE',
         `${JSON.stringify(suffix)} cannot end a file name.`,
       );
     sources[`${Object.keys(sources)[0]}.${suffix}`] = prepareTests(project) + rendering.spec.trim();

@@ -33,7 +33,7 @@ export async function generate(
 ): Promise<Draft> {
   const options = withDefaults(CATALOGUE[name], given);
   if (options.language && options.language !== 'ts')
-    throw new GeneratorError('GENERATOR_USAGE', 'The generators write only TypeScript.');
+    throw new GeneratorError('COMMAND_USAGE', 'The generators write only TypeScript.');
 
   const draft = new Draft(files, options.force ?? false);
   if (name === 'application') generateApplication(draft, options, samples);

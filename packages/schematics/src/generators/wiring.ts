@@ -48,7 +48,7 @@ export async function addModules(draft: Draft, options: GeneratorOptions): Promi
   const unknown = wanted.find((name) => !FEATURES.includes(name as Feature));
   if (unknown !== undefined)
     throw new GeneratorError(
-      'GENERATOR_USAGE',
+      'COMMAND_USAGE',
       `There is no module ${JSON.stringify(unknown)}. Choose from ${FEATURES.join(', ')}.`,
     );
   const module = options.module

@@ -57,7 +57,7 @@ export class Draft {
   changes(): Change[] {
     if (this.conflicts.length > 0)
       throw new GeneratorError(
-        'GENERATOR_WOULD_OVERWRITE',
+        'WOULD_OVERWRITE',
         `Nothing was written, because other versions of these files exist: ${this.conflicts.join(', ')}. ` +
           'Choose another name, or pass --force to nest-beans or nx to replace them.',
       );

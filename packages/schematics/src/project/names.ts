@@ -16,7 +16,7 @@ export interface Name {
 
 /** Reads `billing/line item`, `LineItem` or `line-item`, less a last word that the generator adds. */
 export function parseName(text: string | undefined, suffix?: string): Name {
-  if (!text?.trim()) throw new GeneratorError('GENERATOR_USAGE', 'Give a name.');
+  if (!text?.trim()) throw new GeneratorError('COMMAND_USAGE', 'Give a name.');
   const path = insidePath(text.normalize('NFC').trim(), 'The name');
   const last = posix.basename(path);
   if (!NAME.test(last) || last.length > MAX_LENGTH)

@@ -7,7 +7,7 @@ export const exception: Template = {
   features: ['exceptions'],
   render({ name, options: { status = NaN, rollback }, library, sibling }) {
     if (!Number.isInteger(status) || status < 400 || status > 599)
-      throw new GeneratorError('GENERATOR_USAGE', '--status must be a number from 400 to 599.');
+      throw new GeneratorError('COMMAND_USAGE', '--status must be a number from 400 to 599.');
     const Exception = `${name.pascal}Exception`;
     const outcome = rollback ? 'rolls the transaction back' : 'lets the transaction commit';
     return {

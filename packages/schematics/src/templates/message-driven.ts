@@ -73,7 +73,7 @@ function destinationOf({ name, options: { queue, topic } }: TemplateContext): {
   destination: string;
 } {
   if (queue !== undefined && topic !== undefined)
-    throw new GeneratorError('GENERATOR_USAGE', 'Give --queue or --topic, not both.');
+    throw new GeneratorError('COMMAND_USAGE', 'Give --queue or --topic, not both.');
   const text = topic ?? queue ?? name.kebab;
   if (!text || Buffer.byteLength(text) > 200 || /^amq\.|^\s|\s$|[\p{Cc}\p{Cs}]/u.test(text))
     throw new GeneratorError(

@@ -46,7 +46,7 @@ describe('the application generator', () => {
     project.write('campus/package.json', '{}');
     const before = project.snapshot();
 
-    expect((await project.run('g', 'app', 'campus')).output).toContain('GENERATOR_WOULD_OVERWRITE');
+    expect((await project.run('g', 'app', 'campus')).output).toContain('WOULD_OVERWRITE');
     expect((await project.run('g', 'app', 'other', '--sample=../package')).code).toBe(2);
     expect(project.snapshot()).toEqual(before);
   });

@@ -153,7 +153,7 @@ describe('a generated class', () => {
     const before = project.snapshot();
 
     const refusal = await project.generate('stateful', 'cart');
-    expect(refusal.output).toMatch(/GENERATOR_WOULD_OVERWRITE.*src\/cart\/cart.bean.ts/);
+    expect(refusal.output).toMatch(/WOULD_OVERWRITE.*src\/cart\/cart.bean.ts/);
     expect(project.snapshot()).toEqual(before);
 
     await project.generate('stateful', 'cart', '--force');
@@ -175,7 +175,7 @@ describe('a generated class', () => {
     symlinkSync('nowhere', join(project.root, 'src/cart.bean.spec.ts'));
 
     expect((await project.generate('stateful', 'cart', '--flat')).output).toContain(
-      'GENERATOR_UNWRITABLE',
+      'FILE_UNWRITABLE',
     );
     expect(() => project.read('src/cart.bean.ts')).toThrow('ENOENT');
     expect(project.read('src/app.module.ts')).toBe(APP_MODULE);
