@@ -1,11 +1,13 @@
 // For the other packages of Nest Beans only. Nothing here is promised to applications.
+export type { TransactionAttribute } from '@nest-beans/core';
+export { TRANSACTION_ATTRIBUTES } from '@nest-beans/core/internal';
 export { getterPermission, guardedFields, relationFieldsOf } from './assembly/field-guards.js';
-export type { JavaMethod } from './assembly/java-rules.js';
 export { erased, sameTypes, signatureOf, simpleName } from './assembly/java-types.js';
 export { Links } from './assembly/links.js';
 export { entriesByBean, groupBy, type MethodEntry } from './assembly/method-entries.js';
 export {
   accessorsOf,
+  hasHome,
   isEntity,
   isMetadataMethod,
   partOf,
@@ -20,7 +22,7 @@ export {
   type Permission,
 } from './assembly/permissions.js';
 export { resolveMethods, type ResolvedMethod } from './assembly/resolve-methods.js';
-export { rolesOf } from './assembly/roles.js';
+export { roleLinksOf, rolesOf } from './assembly/roles.js';
 export { readModel } from './descriptor.js';
 export { Problems } from './problems.js';
 export { loadFile } from './xml/load-file.js';

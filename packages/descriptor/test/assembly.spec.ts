@@ -357,6 +357,15 @@ describe('the rules of an assembly', () => {
     },
   );
 
+  it('settle each conflict in the documented order', () => {
+    const order = ['Required', 'RequiresNew', 'Mandatory', 'Supports', 'NotSupported', 'Never'];
+    const winners = order.map((_, index) => {
+      const rules = order.slice(index).map((one) => attribute(one, 'A.pay'));
+      return assemble([session('A', 'Stateless')], rules.reverse()).beans.A.methods.pay.transaction;
+    });
+    expect(winners).toEqual(order);
+  });
+
   it('report attributes that a kind of bean cannot have', () => {
     const descriptor = assemble(
       [

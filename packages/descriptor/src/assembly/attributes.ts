@@ -1,19 +1,10 @@
 import type { TransactionAttribute } from '@nest-beans/core';
+import { TRANSACTION_ATTRIBUTES } from '@nest-beans/core/internal';
 import type { EnterpriseBean } from '../model/beans.js';
 import type { Problems } from '../problems.js';
 import type { JavaRule } from './java-rules.js';
 
 type Substitutes = Partial<Record<TransactionAttribute, TransactionAttribute>>;
-
-/** Of conflicting attributes the first of these wins, so that no work loses its transaction. */
-const PREFERENCE: readonly TransactionAttribute[] = [
-  'Required',
-  'RequiresNew',
-  'Mandatory',
-  'Supports',
-  'NotSupported',
-  'Never',
-];
 
 const ENTITY: readonly [string, Substitutes] = [
   'an entity bean always works in a transaction',
@@ -65,7 +56,8 @@ export function attributeOf(
   );
   // An overload that the file is silent about has the default.
   if (rules.some(({ demarcation }) => demarcation.length === 0)) given.add('Required');
-  const [chosen, ...others] = PREFERENCE.filter((attribute) => given.has(attribute));
+  // The list starts with those that keep a transaction, so that no work loses its own.
+  const [chosen, ...others] = TRANSACTION_ATTRIBUTES.filter((attribute) => given.has(attribute));
   if (others.length > 0) {
     const lines = [...new Set(entries.map(({ line }) => line))].join(', ');
     const message =

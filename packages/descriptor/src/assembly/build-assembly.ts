@@ -9,7 +9,7 @@ import { entriesByBean, groupBy } from './method-entries.js';
 import { isEntity } from './method-names.js';
 import { methodTables } from './method-tables.js';
 import { resolveMethods, type ResolvedMethod } from './resolve-methods.js';
-import { rolesOf } from './roles.js';
+import { roleLinksOf, rolesOf } from './roles.js';
 
 type Token = NonNullable<BeanAssembly['references']>[string];
 
@@ -92,13 +92,11 @@ function settingsOf(bean: EnterpriseBean, linker: Linker): BeanAssembly {
     value === undefined ? [] : [[name, value] as const],
   );
   const references = linker.referencesOf(bean);
-  const roleLinks = bean.roleRefs.flatMap(({ name, link }) =>
-    link && link !== name ? [[name, link] as const] : [],
-  );
+  const roleLinks = roleLinksOf(bean);
   return {
     ...(env.length > 0 && { env: Object.fromEntries(env) }),
     ...(references.length > 0 && { references: Object.fromEntries(references) }),
-    ...(roleLinks.length > 0 && { roleLinks: Object.fromEntries(roleLinks) }),
+    ...(roleLinks.size > 0 && { roleLinks: Object.fromEntries(roleLinks) }),
     ...(bean.runAs !== undefined && { runAs: bean.runAs }),
   };
 }

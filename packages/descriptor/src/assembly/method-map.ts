@@ -2,6 +2,7 @@ import type { EnterpriseBean, EntityBean } from '../model/beans.js';
 import type { JavaMethod, JavaRules } from './java-rules.js';
 import {
   accessorsOf,
+  hasHome,
   isCreateName,
   isEntity,
   isMetadataMethod,
@@ -126,10 +127,6 @@ function createMethods(named: readonly JavaMethod[]): JavaMethod[] {
   const isCertain = ({ name }: JavaMethod): boolean =>
     !named.some((other) => other.part === 'component' && other.name === name);
   return creates.some(isCertain) ? creates : [...creates, home('create')];
-}
-
-function hasHome(bean: EnterpriseBean | undefined): boolean {
-  return isEntity(bean) || !!bean?.interfaces.some(({ kind }) => partOf(kind) === 'home');
 }
 
 function namedMethods(rules: JavaRules, { bean, known }: BeanFacts): JavaMethod[] {

@@ -29,6 +29,11 @@ export function isEntity(bean: EnterpriseBean | undefined): bean is EntityBean {
   return bean?.kind === 'cmp' || bean?.kind === 'bmp';
 }
 
+/** Whether a bean has a home in Java. */
+export function hasHome(bean: EnterpriseBean | undefined): boolean {
+  return isEntity(bean) || !!bean?.interfaces.some(({ kind }) => partOf(kind) === 'home');
+}
+
 /** The name that clients know a method by, where a file gives that of its implementation. */
 export function clientName(name: string, bean?: EnterpriseBean): string {
   if (name === 'ejbTimeout' || name === bean?.timeoutMethod) return 'onTimeout';

@@ -1,3 +1,4 @@
+import type { EnterpriseBean } from '../model/beans.js';
 import type { EjbJar } from '../model/ejb-jar.js';
 import type { Problems } from '../problems.js';
 
@@ -21,4 +22,11 @@ export function rolesOf(jar: EjbJar, problems: Problems): string[] {
     );
   }
   return [...roles];
+}
+
+/** The role that each name in a bean's code stands for, where the two differ. */
+export function roleLinksOf({ roleRefs }: EnterpriseBean): Map<string, string> {
+  return new Map(
+    roleRefs.flatMap(({ name, link }) => (name && link && link !== name ? [[name, link]] : [])),
+  );
 }

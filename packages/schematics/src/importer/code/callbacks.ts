@@ -81,13 +81,9 @@ export function reportRemainder({
     source.clientMethods.some(({ implementation }) => implementation === method) ||
     /^(ejb[A-Z]|onMessage$)/.test(method.name);
   const isContextSetter = ({ name, does }: JavaMethod): boolean =>
-    /^(un)?set\w+Context$/.test(name) && does !== 'work';
+    /^unset\w+Context$/.test(name) || (/^set\w+Context$/.test(name) && does !== 'work');
   const helpers = source.methods.filter(
-    (method) =>
-      method.does !== 'nothing' &&
-      !isCalled(method) &&
-      !isContextSetter(method) &&
-      !/^unset\w+Context$/.test(method.name),
+    (method) => method.does !== 'nothing' && !isCalled(method) && !isContextSetter(method),
   );
   const state =
     bean.element === 'entity' ? [] : source.fields.filter(({ type }) => !type.endsWith('Context'));

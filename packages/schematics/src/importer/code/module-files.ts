@@ -1,4 +1,8 @@
-import type { MessageDrivenBean, SessionBean } from '@nest-beans/descriptor/internal';
+import {
+  roleLinksOf,
+  type MessageDrivenBean,
+  type SessionBean,
+} from '@nest-beans/descriptor/internal';
 import { kebabCase, NamePool } from '../plan/names.js';
 import { isEntityPlan, type BeanPlan, type Export, type Plan } from '../plan/plan.js';
 import { entityFile } from './entity-class.js';
@@ -44,7 +48,7 @@ export function codeFiles(plan: Plan, modules: Modules): TsFile[] {
       return [listenerFile(bean as BeanPlan<MessageDrivenBean>, plan, subscriptions)];
     return sessionFiles(bean as BeanPlan<SessionBean>, plan);
   });
-  const roleLinks = roleLinksOf(plan);
+  const roleLinks = roleLinksCode(plan);
   const isNeeded = ([source, module]: (typeof ROOT_MODULES)[number]): boolean =>
     classes.some((file) => file.uses(source)) || (module === 'SecurityModule' && roleLinks !== '');
   const roots = [
@@ -61,15 +65,11 @@ export function codeFiles(plan: Plan, modules: Modules): TsFile[] {
 }
 
 /** Role links have no decorator: they are a deployer's business. */
-function roleLinksOf({ beans, notes }: Plan): string {
+function roleLinksCode({ beans, notes }: Plan): string {
   const key = (name: string): string =>
     name === '__proto__' ? `[${literal(name)}]` : literal(name);
   const entries = [...beans.values()].flatMap(({ bean }) => {
-    const links = new Map(
-      bean.roleRefs.flatMap(({ name, link }) =>
-        name && link && link !== name ? [[name, link]] : [],
-      ),
-    );
+    const links = roleLinksOf(bean);
     const code = [...links].map(([name, link]) => `${key(name)}: ${literal(link)}`);
     return links.size > 0 ? [`${key(bean.name)}: { roleLinks: { ${code.join(', ')} } }`] : [];
   });

@@ -1,4 +1,4 @@
-import { restricts, strictest, type SessionBean } from '@nest-beans/descriptor/internal';
+import { hasHome, restricts, strictest, type SessionBean } from '@nest-beans/descriptor/internal';
 import { differ } from '../plan/bean-rules.js';
 import { isIdentifier, NamePool, pascalCase } from '../plan/names.js';
 import type { BeanPlan, Plan } from '../plan/plan.js';
@@ -48,14 +48,10 @@ function businessMethods({ bean, rules, source }: SessionPlan): string[] {
     ...[...bean.removeMethods, ...bean.concurrentMethods].map(({ name }) => name),
   ];
   // Without a home there is no EJBObject.remove, so a rule for remove is for a method of its own.
-  const hasOwnRemove = rules.names('component').includes('remove') && !hasJavaHome(bean);
+  const hasOwnRemove = rules.names('component').includes('remove') && !hasHome(bean);
   return [...new Set(hasOwnRemove ? [...names, 'remove'] : names)].filter(
     (name) => name && name !== '*',
   );
-}
-
-function hasJavaHome({ interfaces }: SessionBean): boolean {
-  return interfaces.some(({ kind }) => kind.endsWith('Home'));
 }
 
 /** How a method ends its conversation, if it does. */
@@ -110,7 +106,7 @@ function writeCreates(writer: ClassWriter, session: SessionPlan): void {
   );
   // A bean of 3.0 has no home, and whoever can look it up can create it.
   const postConstruct =
-    hasJavaHome(bean) && declared.length > 0 ? undefined : javaCallback(session, 'onCreate');
+    hasHome(bean) && declared.length > 0 ? undefined : javaCallback(session, 'onCreate');
 
   for (const javaName of names) {
     const name = createCallbackOf(writer, javaName, names);

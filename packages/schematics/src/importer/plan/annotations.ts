@@ -1,11 +1,15 @@
-import { strictest, type Permission, type Source } from '@nest-beans/descriptor/internal';
+import {
+  strictest,
+  TRANSACTION_ATTRIBUTES,
+  type Permission,
+  type Source,
+  type TransactionAttribute,
+} from '@nest-beans/descriptor/internal';
 import type { BeanSource } from '../java/bean-source.js';
 import type { JavaAnnotation } from '../java/java-model.js';
 import type { Notes } from '../report/notes.js';
-import type { Attribute, Rule } from './bean-rules.js';
+import type { Rule } from './bean-rules.js';
 import { pascalCase } from './names.js';
-
-const ATTRIBUTES = /^(Required|RequiresNew|Mandatory|Supports|NotSupported|Never)$/;
 
 /** These are carried over, or say nothing that matters here. */
 const HANDLED = new Set(
@@ -98,9 +102,9 @@ export class Annotations {
   }
 }
 
-function attributeIn(annotations: readonly JavaAnnotation[]): Attribute | undefined {
+function attributeIn(annotations: readonly JavaAnnotation[]): TransactionAttribute | undefined {
   const annotation = annotations.find(({ name }) => name === 'TransactionAttribute');
   if (!annotation) return undefined;
   const constant = annotation.values.get('value')?.[0]?.replace(/^.*\./, '') ?? 'REQUIRED';
-  return ATTRIBUTES.exec(pascalCase(constant, ''))?.[0] as Attribute | undefined;
+  return TRANSACTION_ATTRIBUTES.find((attribute) => attribute === pascalCase(constant, ''));
 }

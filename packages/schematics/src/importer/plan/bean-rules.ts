@@ -2,22 +2,19 @@ import {
   describePermission,
   restricts,
   strictest,
-  type ContainerTransaction,
   type EnterpriseBean,
   type Part,
   type Permission,
   type ResolvedMethod,
+  type TransactionAttribute,
 } from '@nest-beans/descriptor/internal';
 import type { Notes } from '../report/notes.js';
 import type { Annotations } from './annotations.js';
 
-/** A transaction attribute. */
-export type Attribute = NonNullable<ContainerTransaction['attribute']>;
-
 /** What a method's decorators have to say. */
 export interface Rule {
   readonly permission?: Permission;
-  readonly attribute?: Attribute;
+  readonly attribute?: TransactionAttribute;
 }
 
 /** A bean's rules as decorators can state them: the same for local and remote callers. */
