@@ -8,6 +8,7 @@ export {
 export type { Engine, StatementOptions, StatementResult } from './dialects/dialect.js';
 export type { Branch } from './resources/branch.js';
 export type { Resource } from './resources/resource.js';
+export { TentativeWork } from './resources/tentative-work.js';
 export { ensureTables, quotedTable, tablePath, type OwnTables } from './tables/own-tables.js';
 export { TransactionManager } from './transaction-manager.js';
 export type { Participant, Synchronization } from './transaction/participant.js';

@@ -12,6 +12,7 @@ import type { PlainWork } from './branch.js';
 import type { Resource } from './resource.js';
 import { RowStream } from './row-stream.js';
 import { mayWrite, type Savepoint } from './savepoints.js';
+import { TentativeWork } from './tentative-work.js';
 
 type Query = (sql: string, parameters?: unknown, structured?: boolean) => Promise<unknown>;
 
@@ -44,7 +45,10 @@ export function joinedRunner(
       if (branch.hasOpenSavepoint) branch.savepoints.record(sql, from);
       return work(physical, reply);
     };
-    return branch.run(sql, recorded, parameters);
+    const tentative = writes && TentativeWork.around(transaction, from.frame);
+    return tentative
+      ? tentative.write(branch, sql, from, recorded)
+      : branch.run(sql, recorded, parameters);
   };
   const query: Query = (sql, parameters, structured) =>
     send(

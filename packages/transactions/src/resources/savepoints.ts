@@ -17,12 +17,11 @@ export interface Origin {
   readonly frame: Call | undefined;
 }
 
-/** A TypeORM transaction inside one of ours. */
+/** Where a TypeORM transaction, or tentative work, began inside a transaction of ours. */
 export interface Savepoint {
   readonly name: string;
-  readonly runner: QueryRunner;
-  /** The frame of its `transaction()` callback, if it has one. */
-  readonly scope: Call | undefined;
+  /** Whether a statement is part of the work that it was made for. */
+  readonly owns: (origin: Origin) => boolean;
   /** Whether rolling back to it would also undo work whose author was told that it is done. */
   coversOthers: boolean;
 }
@@ -43,16 +42,24 @@ export class Savepoints {
     if (this.open.length > 0 && mayWrite(sql)) this.markOthers(origin);
   }
 
+  isOpen(savepoint: Savepoint | undefined): boolean {
+    return savepoint !== undefined && this.open.includes(savepoint);
+  }
+
+  /** Begins a TypeORM transaction. `scope` is the frame of its callback, if it has one. */
   async create(origin: Origin, scope: Call | undefined): Promise<Savepoint> {
-    const name = `beans_${++this.made}`;
-    const savepoint = { name, runner: origin.runner, scope, coversOthers: false };
-    const sql = `SAVEPOINT ${name}`;
+    const owns = ({ runner, frame }: Origin): boolean =>
+      runner === origin.runner || isInside(frame, scope);
     await this.branch.transaction.flush();
-    await this.branch.run(sql, async (runner) => {
-      await runner.query(sql);
-      this.markOthers(origin); // rolling back to a sibling would destroy this one
-      this.open.push(savepoint);
-    });
+    return this.branch.run('SAVEPOINT', (runner) => this.openOn(runner, origin, owns));
+  }
+
+  /** Makes a savepoint, for whoever has the turn on the connection. */
+  async openOn(runner: QueryRunner, origin: Origin, owns: Savepoint['owns']): Promise<Savepoint> {
+    const savepoint = { name: `beans_${++this.made}`, owns, coversOthers: false };
+    await runner.query(`SAVEPOINT ${savepoint.name}`);
+    this.markOthers(origin); // rolling back to a sibling would destroy this one
+    this.open.push(savepoint);
     return savepoint;
   }
 
@@ -65,21 +72,32 @@ export class Savepoints {
     });
   }
 
+  /** Rolls a TypeORM transaction back, or else dooms ours. */
   async rollBackTo(savepoint: Savepoint): Promise<void> {
     const { transaction } = this.branch;
-    const sql = `ROLLBACK TO SAVEPOINT ${savepoint.name}`;
     try {
       await transaction.flush(); // brings out entity changes, which a savepoint cannot take back
-      await this.branch.run(sql, async (runner) => {
-        if (savepoint.coversOthers) throw cannotUndoAlone();
-        await runner.query(sql);
-      });
+      await this.undo(savepoint);
     } catch (error) {
       transaction.markForRollback(error, 'A nested TypeORM transaction');
       throw error;
     } finally {
       this.close(savepoint);
     }
+  }
+
+  /** Undoes what was written since a savepoint, unless that is done already. */
+  async undo(savepoint: Savepoint): Promise<void> {
+    if (!this.isOpen(savepoint)) return;
+    await this.branch.run('ROLLBACK TO', (runner) => this.undoOn(runner, savepoint));
+  }
+
+  /** The same, for whoever has the turn on the connection. The later savepoints go with it. */
+  async undoOn(runner: QueryRunner, savepoint: Savepoint): Promise<void> {
+    if (savepoint.coversOthers) throw cannotUndoAlone();
+    await runner.query(`ROLLBACK TO SAVEPOINT ${savepoint.name}`);
+    await runner.query(`RELEASE SAVEPOINT ${savepoint.name}`);
+    this.open.splice(this.open.indexOf(savepoint));
   }
 
   private close(savepoint: Savepoint): void {
@@ -89,15 +107,20 @@ export class Savepoints {
 
   private markOthers(origin: Origin | undefined): void {
     for (const savepoint of this.open) {
-      if (!origin || !isInside(savepoint, origin)) savepoint.coversOthers = true;
+      if (!origin || !savepoint.owns(origin)) savepoint.coversOthers = true;
     }
   }
 }
 
-function isInside({ runner, scope }: Savepoint, origin: Origin): boolean {
-  let { frame } = origin;
-  while (frame && frame !== scope) frame = frame.parent;
-  return origin.runner === runner || frame !== undefined;
+/** What an entity's callback writes is kept in the entity too, where no savepoint reaches. */
+function isInside(from: Call | undefined, scope: Call | undefined): boolean {
+  for (let frame = from; scope && frame; frame = frame.parent) {
+    if (frame === scope) return true;
+    const isEntityCallback = frame.bean?.kind?.name === 'entity' && !frame.method;
+    const holdsScope = frame.instance === scope.instance && frame.phase === scope.phase;
+    if (isEntityCallback && !holdsScope) break;
+  }
+  return false;
 }
 
 function cannotUndoAlone(): IllegalStateException {
