@@ -168,6 +168,42 @@ describe('the boot', () => {
     );
   });
 
+  it('refuses relations and EJB QL on a bean that manages its own persistence', async () => {
+    @EntityBean({ persistence: 'bean', key: { id: 'number' } })
+    @Entity()
+    class Shelf {
+      @PrimaryColumn() id!: number;
+      @OneToMany(() => Book, (book) => book.shelf) books!: Many<Book>;
+      onCreate() {}
+      onLoad() {}
+      onStore() {}
+      onRemove() {}
+    }
+    @EntityBean()
+    @Entity()
+    class Book {
+      @PrimaryColumn() id!: number;
+      @ManyToOne(() => Shelf, (shelf) => shelf.books) shelf!: One<Shelf>;
+    }
+    class ShelfHome extends EntityHome(Shelf) {
+      readonly count = this.select('SELECT COUNT(s) FROM Shelf s');
+    }
+    class CuriousHome extends EntityHome(Course) {
+      readonly shelves = this.select('SELECT s FROM Shelf s');
+    }
+    await expectProblems(
+      { entities: [Shelf, Book], providers: [ShelfHome] },
+      "each field the type 'integer' or 'bigint' or 'string' or 'uuid'",
+      'the container cannot manage its relation books',
+      'Book.shelf leads to Shelf, a bean that manages its own persistence',
+      'ShelfHome.count is EJB QL, but Shelf manages its own persistence. Make it a method',
+    );
+    await expectProblems(
+      { entities: university.entities, providers: [CuriousHome] },
+      'Queries reach only the container-managed entities',
+    );
+  });
+
   it('names a missing module', async () => {
     const without = (module) =>
       problemsOf({ imports: [module.forRoot()], providers: [CourseHome] });

@@ -261,6 +261,12 @@ describeEachDatabase('homes', (db) => {
       );
     });
 
+    it('refuse options that were passed as a last argument, rather than drop them', async () => {
+      const ql = 'SELECT c FROM Course c WHERE c.code = ?1';
+      const error = await rejection(courses.query(ql, 'C0', { lock: 'write' }));
+      expect(error).toMatchObject({ name: 'IllegalArgumentException', code: 'QL_ARGUMENT' });
+    });
+
     it('report an invalid query with its place, and leave the transaction usable', async () => {
       await app.tx(async () => {
         const error = await rejection(courses.query('SELECT c.titel FROM Course c'));

@@ -6,6 +6,7 @@ import {
 } from '@nest-beans/core/internal';
 import type { Type } from '@nestjs/common';
 import type { DataSource, EntityMetadata } from 'typeorm';
+import { problemsOfBeanManaged } from '../bean-managed/requirements.js';
 import { ENTITY_BEAN_OPTIONS, type EntityBeanOptions } from '../mapping/entity-bean.decorator.js';
 import { BeanManagedType, MappedType, type EntityType } from '../mapping/entity-type.js';
 import { connect } from '../mapping/roles.js';
@@ -15,8 +16,6 @@ import { QueryEngine } from '../queries/query-engine.js';
 import { dialectOf } from '../sql/dialect.js';
 import { ENTITY } from './kinds.js';
 
-const BEAN_MANAGED_CALLBACKS = ['onCreate', 'onLoad', 'onStore', 'onRemove'];
-
 /** The options of an entity bean's class, or `undefined` for any other value. */
 export function entityOptionsOf(type: unknown): EntityBeanOptions | undefined {
   const declaration =
@@ -24,9 +23,9 @@ export function entityOptionsOf(type: unknown): EntityBeanOptions | undefined {
   return declaration?.kind === ENTITY ? (declaration.options as EntityBeanOptions) : undefined;
 }
 
-function isMapped({ target }: EntityMetadata): boolean {
+function persistenceOf({ target }: EntityMetadata): EntityBeanOptions['persistence'] {
   const options = entityOptionsOf(target);
-  return options !== undefined && options.persistence !== 'bean';
+  return options && (options.persistence === 'bean' ? 'bean' : 'container');
 }
 
 /** The entity types of one application. */
@@ -48,14 +47,14 @@ export class Catalog {
     beanFor: (type: Type<object>) => Bean,
     queryCacheSize: number | undefined,
   ): void {
-    const entities = dataSource.entityMetadatas.filter(isMapped);
+    const entities = dataSource.entityMetadatas.filter((one) => persistenceOf(one) === 'container');
     const dialect = dialectOf(dataSource);
     const problems = entities.flatMap((entity) => {
       const { target, targetName } = entity;
       const isRepeated = this.listed.has(target);
       this.listed.add(target);
       if (isRepeated) return `${targetName} is in two data sources. List it in only one.`;
-      if (dialect) return unsupportedIn(entity, dataSource, isMapped);
+      if (dialect) return unsupportedIn(entity, dataSource, persistenceOf);
       return (
         `${targetName} is in a ${dataSource.options.type} data source. Entity beans need ` +
         'better-sqlite3, postgres, mariadb or mysql.'
@@ -94,14 +93,13 @@ export class Catalog {
 
   /** Adds an entity that manages its own persistence. Only its home makes it known. */
   addBeanManaged(bean: Bean, deployment: Deployment): void {
-    const { key = [] } = this.checked(bean, deployment).options as EntityBeanOptions;
-    const keyNames = [key].flat();
-    const what = `${bean.name} manages its own persistence, so it needs`;
-    if (keyNames.length === 0) deployment.report(`${what} the option key. Name its key's fields.`);
-    for (const name of BEAN_MANAGED_CALLBACKS) {
-      if (!bean.methods.has(name)) deployment.report(`${what} the callback ${name}().`);
-    }
-    this.types.set(bean.type, new BeanManagedType(bean, keyNames));
+    const key = (this.checked(bean, deployment).options as EntityBeanOptions).key ?? [];
+    const type =
+      typeof key === 'string' || Array.isArray(key)
+        ? new BeanManagedType(bean, [key].flat() as string[])
+        : new BeanManagedType(bean, Object.keys(key), Object.values(key));
+    deployment.report(problemsOfBeanManaged(type));
+    this.types.set(bean.type, type);
   }
 
   private checked(bean: Bean, deployment: Deployment): Bean {

@@ -78,7 +78,7 @@ function frontFor(method: BeanMethod, needsFrame: boolean): Front {
 }
 
 /** A rule for the method itself is never skipped: the chain refuses it if it is synchronous. */
-function isGuarded(method: BeanMethod): boolean {
+export function isGuarded(method: BeanMethod): boolean {
   const { bean, decorated, style } = method;
   if (decorated || style === 'promise' || style === 'observable') return true;
   return bean.container.assembly.forMethod(method, 'local').some(({ wildcard }) => !wildcard);

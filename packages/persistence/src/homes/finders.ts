@@ -4,22 +4,15 @@ import {
   type BeanMethod,
   type Deployment,
 } from '@nest-beans/core/internal';
-import {
-  FinderException,
-  IllegalArgumentException,
-  ObjectNotFoundException,
-} from '@nest-beans/exceptions';
+import { FinderException, ObjectNotFoundException } from '@nest-beans/exceptions';
 import { raisedByContainer } from '@nest-beans/exceptions/internal';
 import { QueryError, type CompiledQuery, type RunOptions } from '@nest-beans/ql';
 import type { Type } from '@nestjs/common';
-import { MappedType } from '../mapping/entity-type.js';
 import { typeOf } from '../queries/query-engine.js';
-import { noteThrownByBean } from '../unit-of-work/callbacks.js';
-import { findEntity } from '../unit-of-work/entities.js';
-import { loadRows } from '../unit-of-work/loading.js';
 import { RunWith, type Declaration } from './declared-query.js';
 import type { HomeBinding } from './home-binding.js';
 import { DECLARATION_OPTIONS, QUERY_OPTIONS, requireOptions } from './options.js';
+import { searchByKeys } from './search-by-keys.js';
 
 type Search = (args: unknown[], options: RunOptions) => Promise<unknown[]>;
 
@@ -36,17 +29,20 @@ export function deployQuery(
   const problems = optionProblems(label, options, DECLARATION_OPTIONS);
   const search =
     typeof source === 'function' && kind === 'finder'
-      ? searchByKeys(binding, label, source as (...args: unknown[]) => Promise<unknown>)
+      ? (args: unknown[], run: RunOptions) =>
+          searchByKeys(binding, label, () => source(...(args as never[])), run)
       : searchByQuery(binding, label, declaration, problems);
   deployment.report(problems);
 
   const { returns, nullable, ...declared } = options;
   const implementation = async (...args: unknown[]): Promise<unknown> => {
     const extra = args.at(-1) instanceof RunWith ? (args.pop() as RunWith).options : undefined;
-    let run: RunOptions =
-      extra === undefined
-        ? declared
-        : { ...declared, ...requireOptions(label, extra, QUERY_OPTIONS) };
+    let run: RunOptions = declared;
+    if (extra !== undefined) {
+      const given = requireOptions(label, extra, QUERY_OPTIONS);
+      const { limit = run.limit, offset = run.offset, lock = run.lock } = given;
+      run = { limit, offset, lock };
+    }
     if (returns === 'set') run = { ...run, distinct: true };
     if (returns === 'single') run = { ...run, limit: Math.min(run.limit ?? 2, 2) };
     const results = await search(args, run);
@@ -92,13 +88,18 @@ function searchByQuery(
     else if (engine) problems.push(`${label} needs the text of a query.`);
     else {
       problems.push(
-        `${label} is EJB QL, but ${type.name} manages its own persistence. Give finder() a ` +
-          'function that returns the keys.',
+        `${label} is EJB QL, but ${type.name} manages its own persistence. ` +
+          (kind === 'finder'
+            ? 'Give finder() a function that returns the keys.'
+            : 'Make it a method of the home that runs SQL.'),
       );
     }
   } catch (error) {
     if (!(error instanceof QueryError)) throw error;
-    problems.push(`${label} has an invalid query: ${error.message}`);
+    const note = error.reason.startsWith('Unknown entity')
+      ? '. Queries reach only the container-managed entities of one data source.'
+      : '';
+    problems.push(`${label} has an invalid query: ${error.message}${note}`);
   }
   const result = query?.result;
   if (result && kind === 'finder' && (result.kind !== 'entity' || typeOf(result.entity) !== type)) {
@@ -107,43 +108,4 @@ function searchByQuery(
     );
   }
   return (args, options) => engine!.run(currentUnit(), query!, args, options);
-}
-
-function searchByKeys(
-  binding: HomeBinding,
-  label: string,
-  findKeys: (...args: unknown[]) => Promise<unknown>,
-): Search {
-  return async (args, { distinct, offset = 0, limit = Infinity, lock }) => {
-    const unit = binding.currentUnit();
-    let keys: unknown;
-    try {
-      keys = await findKeys(...args);
-    } catch (error) {
-      throw noteThrownByBean(error);
-    }
-    if (!Array.isArray(keys)) {
-      throw new IllegalArgumentException(`${label} must return an array of keys.`, {
-        code: 'INVALID_KEY',
-      });
-    }
-    let identities = keys.flatMap((key) => binding.identify(key) ?? []);
-    if (distinct) identities = [...new Map(identities.map((one) => [one.id, one])).values()];
-    identities = identities.slice(offset, offset + limit);
-
-    if (binding.type instanceof MappedType && !lock) {
-      await loadRows(
-        unit,
-        binding.type,
-        identities.map(({ key }) => key),
-      );
-    }
-    const entities: unknown[] = [];
-    for (const identity of identities) {
-      // Another transaction may have removed it since the keys were read.
-      const entry = await findEntity(unit, identity, lock === 'write');
-      if (entry) entities.push(entry.entity);
-    }
-    return entities;
-  };
 }

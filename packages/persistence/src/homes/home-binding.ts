@@ -65,11 +65,20 @@ export class HomeBinding {
     if (!this.engine || typeof ql !== 'string') {
       const fault = this.engine
         ? 'needs the text of a query'
-        : 'needs container-managed persistence';
+        : `runs EJB QL, but ${this.type.name} manages its own persistence. Use one of its finders`;
       throw new IllegalArgumentException(`${place} ${fault}.`, { code: 'QL_INVALID' });
     }
     if (typeof query !== 'string') requireOptions(place, options, QUERY_OPTIONS);
-    return this.engine.run(this.currentUnit(), this.engine.compile(ql), args, options);
+    const compiled = this.engine.compile(ql);
+    // Options that were put last by mistake must not pass for no lock, or no limit.
+    if (args.length > compiled.arity) {
+      throw new IllegalArgumentException(
+        `${place} got more arguments than its query takes: ${args.length}, not ${compiled.arity}. ` +
+          'For paging or a lock, pass { ql, limit, offset, lock } first.',
+        { code: 'QL_ARGUMENT' },
+      );
+    }
+    return this.engine.run(this.currentUnit(), compiled, args, options);
   }
 
   reference(key: unknown, options?: FindOptions): object {

@@ -123,7 +123,7 @@ export class Column implements FieldModel {
     throw new IllegalArgumentException(
       `${this.label} cannot store ${describeValue(given)} in a column of type ` +
         `${this.databaseType}. Give it a value of that type, or give the column a transformer.`,
-      { code: 'INVALID_FIELD_VALUE' },
+      { code: this.metadata.isPrimary ? 'INVALID_KEY' : 'INVALID_FIELD_VALUE' },
     );
   }
 

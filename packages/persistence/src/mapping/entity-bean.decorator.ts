@@ -1,6 +1,7 @@
 import { declareBean, is, type OptionRules } from '@nest-beans/core/internal';
 import { Optional } from '@nestjs/common';
 import { ENTITY } from '../container/kinds.js';
+import { KEY_READERS } from './key-types.js';
 
 /** Options of {@link EntityBean}. */
 export interface EntityBeanOptions {
@@ -12,9 +13,21 @@ export interface EntityBeanOptions {
   readonly reentrant?: boolean;
   /** `'bean'` if the class writes its own SQL in its callbacks. Default `'container'`. */
   readonly persistence?: 'container' | 'bean';
-  /** With `persistence: 'bean'`: the field or fields of the primary key. */
-  readonly key?: string | readonly string[];
+  /**
+   * With `persistence: 'bean'`: the fields of the primary key and their types, as in
+   * `{ id: 'integer' }`. Given only names, the container takes keys as callers spell them.
+   */
+  readonly key?:
+    Readonly<Record<string, 'integer' | 'bigint' | 'string' | 'uuid'>> | string | readonly string[];
 }
+
+const KEY_TYPE = is.oneOf(Object.keys(KEY_READERS));
+const TYPED_KEY = is.rule(
+  `an object that gives each field the type ${KEY_TYPE.expected}`,
+  (value) =>
+    is.object.accepts(value) &&
+    Object.values(value as object).every((type) => KEY_TYPE.accepts(type)),
+);
 
 /** What each option accepts. */
 export const ENTITY_BEAN_OPTIONS: OptionRules<EntityBeanOptions> = {
@@ -22,7 +35,7 @@ export const ENTITY_BEAN_OPTIONS: OptionRules<EntityBeanOptions> = {
   schemaName: is.name,
   reentrant: is.boolean,
   persistence: is.oneOf(['container', 'bean']),
-  key: is.either(is.name, is.names),
+  key: is.either(is.name, is.names, TYPED_KEY),
 };
 
 const DATA_TYPES = new Set<unknown>([Object, String, Number, Boolean, BigInt, Date, Array]);

@@ -1,6 +1,7 @@
 import type { Bean } from '@nest-beans/core/internal';
 import type { Key } from '../sql/statement.js';
 import type { Column, Fields } from './column.js';
+import { KEY_READERS } from './key-types.js';
 import { idOf, keyFields, keyParameter, type Id } from './keys.js';
 import type { OnRemove, ParentRole, Role } from './roles.js';
 import type { Table } from './table.js';
@@ -129,13 +130,25 @@ export class MappedType extends EntityType {
 
 /** An entity that reads and writes its own rows. */
 export class BeanManagedType extends EntityType {
-  constructor(bean: Bean, keyNames: readonly string[]) {
+  constructor(
+    bean: Bean,
+    keyNames: readonly string[],
+    /** The types of its key's fields, if it declares them. */
+    readonly keyTypes: readonly string[] = [],
+  ) {
     super(bean, keyNames);
     for (const name of keyNames) this.members.set(name, { kind: 'field', columns: [] });
   }
 
-  protected keyFor(values: unknown[]): Key {
-    return values;
+  /** One field of a key as the entity holds it, or `undefined` if no row can have that value. */
+  readKeyField(position: number, given: unknown): unknown {
+    const type = this.keyTypes[position];
+    return type === undefined ? given : KEY_READERS[type]!(given);
+  }
+
+  protected keyFor(values: unknown[]): Key | undefined {
+    const key = values.map((value, i) => this.readKeyField(i, value));
+    return key.includes(undefined) ? undefined : key;
   }
 
   protected idFor(key: Key): Id {

@@ -6,7 +6,8 @@ import { describeValue, fingerprint } from './values.js';
 /** A key as one primitive, by which the identity map knows an entity. */
 export type Id = string | number;
 
-const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
+/** A UUID as text, in either case. */
+export const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 
 /** The id for the stored values of some columns, or `undefined` if one of them is missing. */
 export function idOf(columns: readonly Column[], key: Key): Id | undefined {

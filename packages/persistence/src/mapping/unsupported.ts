@@ -1,5 +1,9 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
+import type { EntityBeanOptions } from './entity-bean.decorator.js';
 import type { RelationMetadata } from './field-types.js';
+
+/** Who manages an entity's persistence; `undefined` for a plain entity. */
+type PersistenceOf = (entity: EntityMetadata) => EntityBeanOptions['persistence'];
 
 const CALLBACK_FOR_LISTENER: Record<string, string> = {
   'after-load': 'onLoad()',
@@ -20,7 +24,7 @@ const OR_PLAIN = 'or remove @EntityBean() to keep it a plain TypeORM entity';
 export function unsupportedIn(
   entity: EntityMetadata,
   dataSource: DataSource,
-  isBean: (other: EntityMetadata) => boolean,
+  persistenceOf: PersistenceOf,
 ): string[] {
   const problems: string[] = [];
   const refuse = (member: string, what: string, remedy = 'Remove it'): void => {
@@ -61,7 +65,7 @@ export function unsupportedIn(
     refuse('', what, "Use the bean's callbacks and narrow the subscriber with listenTo()");
   }
   for (const relation of entity.relations) {
-    const fault = faultOf(relation, isBean);
+    const fault = faultOf(relation, persistenceOf);
     if (fault) refuse(relation.propertyPath, ...fault);
   }
   return problems;
@@ -69,10 +73,14 @@ export function unsupportedIn(
 
 function faultOf(
   relation: RelationMetadata,
-  isBean: (other: EntityMetadata) => boolean,
+  persistenceOf: PersistenceOf,
 ): [what: string, remedy?: string] | undefined {
   const { inverseEntityMetadata: target, orphanedRowAction } = relation;
-  if (!isBean(target)) {
+  if (persistenceOf(target) === 'bean') {
+    const remedy = 'Map the foreign key as a @Column() and find it through its home';
+    return [`leads to ${target.targetName}, a bean that manages its own persistence`, remedy];
+  }
+  if (!persistenceOf(target)) {
     const remedy = `Make ${target.targetName} an @EntityBean() or map only the foreign key`;
     return [`leads to the plain entity ${target.targetName}`, remedy];
   }

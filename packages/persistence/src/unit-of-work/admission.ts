@@ -1,4 +1,4 @@
-import { DuplicateKeyException, IllegalArgumentException } from '@nest-beans/exceptions';
+import { DuplicateKeyException } from '@nest-beans/exceptions';
 import type { Column } from '../mapping/column.js';
 import type { MappedType } from '../mapping/entity-type.js';
 import { idOf, keyParameter, type Id } from '../mapping/keys.js';
@@ -7,7 +7,7 @@ import { selectTaken } from '../sql/select.js';
 import { keyChunks, type Key } from '../sql/statement.js';
 import { insertEntries } from './inserts.js';
 import { peek } from './loading.js';
-import { duplicate } from './refusals.js';
+import { duplicate, invalidKey } from './refusals.js';
 import { reserveKeys, takeReservedKey } from './reserved-keys.js';
 import type { RowEntry } from './row-entry.js';
 import type { UnitOfWork } from './unit-of-work.js';
@@ -139,11 +139,7 @@ function requireValidKey({ entry, values }: Write, column: Column): void {
   const stored = values[column.index];
   if (stored === undefined) return;
   const fault = faultOfKey(column, column.get(entry.fields), stored);
-  if (!fault) return;
-  throw new IllegalArgumentException(
-    `${column.label} is part of the key, but ${fault}. Pass it to create(), or set it in onCreate().`,
-    { code: 'INVALID_KEY' },
-  );
+  if (fault) throw invalidKey(column.label, fault);
 }
 
 function faultOfKey(column: Column, value: unknown, stored: unknown): string | undefined {

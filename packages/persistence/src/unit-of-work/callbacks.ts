@@ -1,6 +1,8 @@
 import { Call } from '@nest-beans/core/internal';
 import { EJBException, IllegalStateException } from '@nest-beans/exceptions';
 import { classify, logSystemException } from '@nest-beans/exceptions/internal';
+import { MappedType } from '../mapping/entity-type.js';
+import { compareIds } from '../mapping/keys.js';
 import { Entry } from './entry.js';
 import type { UnitOfWork } from './unit-of-work.js';
 
@@ -130,7 +132,7 @@ export class Callbacks {
       .filter(([type]) => type.callbacks.has('onStore'))
       .flatMap(([, { touched }]) => [...touched].filter((entry) => entry.needsStore(done)));
     for (const entry of due) done.add(entry);
-    return due;
+    return due.sort(inStoringOrder);
   }
 
   /** Whether the running code was called by `onStore`, `onLoad` or `onActivate` in this unit. */
@@ -141,6 +143,13 @@ export class Callbacks {
     }
     return false;
   }
+}
+
+/** A bean that writes its own row locks it, so every flush must take those in the same order. */
+function inStoringOrder(a: Entry, b: Entry): number {
+  const [mapped, otherMapped] = [a.type instanceof MappedType, b.type instanceof MappedType];
+  if (mapped || otherMapped) return Number(otherMapped) - Number(mapped);
+  return compareIds(a.type.name, b.type.name) || compareIds(a.id, b.id);
 }
 
 function neverSettles({ type }: Entry): IllegalStateException {

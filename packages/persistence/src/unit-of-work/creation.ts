@@ -1,5 +1,3 @@
-import { didYouMean } from '@nest-beans/core/internal';
-import { IllegalArgumentException } from '@nest-beans/exceptions';
 import { randomUUID } from 'node:crypto';
 import type { Column, Fields } from '../mapping/column.js';
 import type { MappedType } from '../mapping/entity-type.js';
@@ -7,6 +5,7 @@ import type { Role } from '../mapping/roles.js';
 import { ownEntry, resolve, resolveAll } from '../relations/arguments.js';
 import { pointAt, replaceMembers, setParent } from '../relations/moves.js';
 import { admit } from './admission.js';
+import { unknownField } from './refusals.js';
 import { RowEntry } from './row-entry.js';
 import type { UnitOfWork } from './unit-of-work.js';
 
@@ -65,12 +64,8 @@ export async function createRows(
 
 /** What is no field can only be meant for `onCreate`. */
 function requireOnCreate(type: MappedType, name: string): void {
-  if (type.callbacks.has('onCreate')) return;
-  const known = [...type.members.keys()].map(String);
-  throw new IllegalArgumentException(
-    `${type.name} has no persistent field named ${name}.${didYouMean(name, known)}`,
-    { code: 'UNKNOWN_FIELD' },
-  );
+  if (!type.callbacks.has('onCreate'))
+    throw unknownField(type, name, [...type.members.keys()].map(String));
 }
 
 /** Starts a field at its default, where that is known without asking the database. */

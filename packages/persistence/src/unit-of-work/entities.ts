@@ -1,7 +1,13 @@
 import type { BeanEntry } from '../bean-managed/bean-entry.js';
-import { createBean, findBean, removeBean } from '../bean-managed/lifecycle.js';
+import { createBeans } from '../bean-managed/creation.js';
+import { findBean, removeBean } from '../bean-managed/lifecycle.js';
 import type { Fields } from '../mapping/column.js';
-import { MappedType, type EntityType, type Identity } from '../mapping/entity-type.js';
+import {
+  MappedType,
+  type BeanManagedType,
+  type EntityType,
+  type Identity,
+} from '../mapping/entity-type.js';
 import { createRows } from './creation.js';
 import type { Entry } from './entry.js';
 import { findRow } from './loading.js';
@@ -28,25 +34,12 @@ export function createEntities(
   type: EntityType,
   list: readonly Fields[],
 ): Promise<Entry[]> {
-  return type instanceof MappedType ? createRows(unit, type, list) : createBeans(unit, type, list);
+  return type instanceof MappedType
+    ? createRows(unit, type, list)
+    : createBeans(unit, type as BeanManagedType, list);
 }
 
 /** Removes an entity and its dependants. */
 export function removeEntity(entry: Entry): Promise<void> {
   return entry instanceof RowEntry ? removeRow(entry) : removeBean(entry as BeanEntry);
-}
-
-async function createBeans(
-  unit: UnitOfWork,
-  type: EntityType,
-  list: readonly Fields[],
-): Promise<Entry[]> {
-  const entries: Entry[] = [];
-  try {
-    for (const fields of list) entries.push(await createBean(unit, type, fields));
-  } catch (error) {
-    // Only a rollback can take back the rows that the beans have inserted.
-    throw entries.length > 0 ? unit.fail(error) : error;
-  }
-  return entries;
 }

@@ -107,7 +107,7 @@ export abstract class Entry implements Identity, ProxyHandler<Fields> {
 
   deleteProperty(fields: Fields, name: string | symbol): boolean {
     this.requireUsable(name);
-    if (!this.type.members.has(name)) return Reflect.deleteProperty(fields, name);
+    if (!this.isFixture(name)) return Reflect.deleteProperty(fields, name);
     throw new IllegalStateException(
       `${this.labelOf(name)} cannot be deleted. Assign null, or copy the entity: { ...entity }.`,
       { code: 'FIELD_DELETED' },
@@ -175,6 +175,11 @@ export abstract class Entry implements Identity, ProxyHandler<Fields> {
   /** Called before an object is handed out. Returns whether a change to it would matter. */
   protected abstract watch(name: string | symbol, member: FieldMember | undefined): boolean;
   protected abstract relation(role: Role): unknown;
+
+  /** Whether a property must not be deleted. */
+  protected isFixture(name: string | symbol): boolean {
+    return this.type.members.has(name);
+  }
 
   protected labelOf(name: PropertyKey): string {
     return `${this.type.name}.${String(name)}`;

@@ -18,7 +18,11 @@ export async function distrustBefore(unit: UnitOfWork, sql: string): Promise<voi
   const text = sql.toLowerCase();
   const names = ({ metadata }: Table): boolean => text.includes(metadata.tableName.toLowerCase());
   for (const [type, extent] of unit.extents) {
-    if (!(type instanceof MappedType)) continue;
+    if (!(type instanceof MappedType)) {
+      // Only the bean knows its tables, so any statement may name one.
+      for (const entry of extent.held.splice(0)) entry.locked = false;
+      continue;
+    }
     for (const role of type.roles.keys()) {
       const changes = names(role.kind === 'pairs' ? role.junction : role.target.table);
       if (changes) (unit.plainWrites ??= new Map()).set(role, unit.epoch);
@@ -26,7 +30,7 @@ export async function distrustBefore(unit: UnitOfWork, sql: string): Promise<voi
     const { table } = type;
     if (!names(table)) continue;
 
-    const held = new Set(extent.held.splice(0));
+    const held = new Set(extent.held.splice(0) as RowEntry[]);
     for (const entry of held) entry.locked = false;
     const unchecked = table.version ? [] : [...held].filter((entry) => entry.written?.length);
     for (const run of keyChunks(table.key, unchecked)) {

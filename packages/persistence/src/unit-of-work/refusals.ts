@@ -1,5 +1,7 @@
+import { didYouMean } from '@nest-beans/core/internal';
 import {
   DuplicateKeyException,
+  IllegalArgumentException,
   NoSuchObjectLocalException,
   ObjectNotFoundException,
 } from '@nest-beans/exceptions';
@@ -15,6 +17,26 @@ export function notFound(type: EntityType, key: unknown): ObjectNotFoundExceptio
 /** The answer to a call on an entity that is gone. */
 export function noSuchEntity(type: EntityType, key: unknown): NoSuchObjectLocalException {
   return new NoSuchObjectLocalException(noneWith(type, key), { code: 'ENTITY_REMOVED' });
+}
+
+/** The refusal of a property that `create` was given. */
+export function unknownField(
+  type: EntityType,
+  name: string,
+  known: readonly string[],
+): IllegalArgumentException {
+  return new IllegalArgumentException(
+    `${type.name} has no persistent field named ${name}.${didYouMean(name, known)}`,
+    { code: 'UNKNOWN_FIELD' },
+  );
+}
+
+/** The refusal of a new entity for one field of its key. */
+export function invalidKey(field: string, fault: string): IllegalArgumentException {
+  return new IllegalArgumentException(
+    `${field} is part of the key, but ${fault}. Pass it to create(), or set it in onCreate().`,
+    { code: 'INVALID_KEY' },
+  );
 }
 
 /** What may be taken already: a key, and the names of unique fields. */

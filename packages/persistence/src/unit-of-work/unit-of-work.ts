@@ -10,7 +10,6 @@ import { Callbacks } from './callbacks.js';
 import type { Entry } from './entry.js';
 import { writeChanges } from './flush.js';
 import { distrustBefore } from './plain-writes.js';
-import type { RowEntry } from './row-entry.js';
 
 /** What every unit of work of an application shares. */
 export interface UnitHost {
@@ -26,7 +25,7 @@ export class Extent {
   /** Those that the next flush must look at. */
   readonly touched = new Set<Entry>();
   /** Those whose rows were locked or written since the last plain write to their table. */
-  readonly held: RowEntry[] = [];
+  readonly held: Entry[] = [];
   /** The keys that a relation has asked the database for, whether or not it found them. */
   sought: Map<Id, Promise<unknown>> | undefined = undefined;
   /** How many were created, and the keys drawn from the table's sequence for more. */

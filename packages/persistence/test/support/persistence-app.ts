@@ -19,6 +19,11 @@ class Work {
     return work();
   }
 
+  @Transactional({ isolation: 'READ COMMITTED' })
+  async readCommitted(work) {
+    return work();
+  }
+
   @Transactional({ retries: 500 })
   async retried(work) {
     return work();
@@ -79,6 +84,7 @@ export function useApplication(db, parts) {
     /** Runs work in a transaction. */
     tx: (work) => app.get(Work).required(work),
     newTx: (work) => app.get(Work).requiresNew(work),
+    readCommitted: (work) => app.get(Work).readCommitted(work),
     retried: (work) => app.get(Work).retried(work),
     /** Runs plain SQL, written with double quotes around names. */
     sql: (text) => dataSource().query(db.engine === 'mariadb' ? text.replaceAll('"', '`') : text),
