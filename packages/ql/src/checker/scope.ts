@@ -115,9 +115,12 @@ export class Scope {
     const declared = this.variables.get(text.toLowerCase());
     if (declared) return declared.source;
     const all = [...this.variables.values()];
-    const owner = all.find(({ source }) => source.entity.fields.some(({ name }) => name === text));
+    const owner = all.find(({ source: { entity } }) =>
+      [...entity.fields, ...entity.relations].some(({ name }) => name.split('.')[0] === text),
+    );
     const names = all.map(({ name }) => name);
-    const hint = owner ? `. Did you mean ${owner.name}.${text}?` : nameHint(text, names);
+    const meant = owner ? `${owner.name}.${text}` : /^\$\d+$/.test(text) && `?${text.slice(1)}`;
+    const hint = meant ? `. Did you mean ${meant}?` : nameHint(text, names);
     throw new QueryError('QL_UNKNOWN_NAME', `Unknown variable ${text}${hint}`, at);
   }
 

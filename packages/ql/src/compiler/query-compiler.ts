@@ -86,7 +86,11 @@ export class QueryCompiler {
         (most, { name }) => Math.max(most, typeof name === 'number' ? name : 1),
         0,
       ),
-      bind: (args: readonly unknown[] = [], run: RunOptions = {}) => statement(args, run),
+      bind(args: readonly unknown[] = [], run: RunOptions = {}) {
+        if (Array.isArray(args)) return statement(args, run);
+        const reason = 'bind() takes an array of arguments, with named ones as its one object';
+        throw new QueryError('QL_ARGUMENT', reason, START);
+      },
     });
   }
 

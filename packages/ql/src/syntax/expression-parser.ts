@@ -99,6 +99,7 @@ export class ExpressionParser {
       this.operands.constant() ?? tokens.fail('a literal or a parameter');
     if (tokens.peek().kind === 'parameter') return Object.freeze([item()]);
     tokens.expect('(');
+    if (tokens.peek().key === 'SELECT') tokens.fail('a list', 'There are no subqueries');
     const items = tokens.list(item);
     tokens.expect(')');
     return items;

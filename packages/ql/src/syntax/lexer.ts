@@ -23,6 +23,14 @@ const PATTERNS: readonly [Token['kind'], RegExp][] = [
   ['parameter', new RegExp(String.raw`\?\d*|:${WORD}`, 'uy')],
 ];
 
+/** What people write out of habit, from SQL, TypeORM or JavaScript, and what to write here. */
+const HABITS: readonly (readonly [string, string])[] = [
+  [':...', 'A list needs no dots: IN (:name)'],
+  ['||', 'Write OR, or in a query CONCAT(a, b)'],
+  ['&&', 'Write AND'],
+  ['%', 'A pattern goes in single quotes, and in a query a remainder is MOD(a, b)'],
+];
+
 function checkSize(text: unknown): void {
   if (typeof text !== 'string') {
     throw new QueryError('QL_SYNTAX', `Expected text, but got ${typeof text}`, START);
@@ -43,9 +51,10 @@ function readToken(text: string, offset: number, at: Position): Token {
     return { kind, text: found, key: keyed ? found.toUpperCase() : '', at };
   }
   const character = String.fromCodePoint(text.codePointAt(offset)!);
+  const advice = HABITS.find(([habit]) => text.startsWith(habit, offset))?.[1];
   const reason = `'"`.includes(character)
     ? `The quote ${character} is never closed`
-    : `Unexpected character ${JSON.stringify(character)}`;
+    : `Unexpected character ${JSON.stringify(character)}${advice ? `. ${advice}` : ''}`;
   throw new QueryError('QL_SYNTAX', reason, at);
 }
 

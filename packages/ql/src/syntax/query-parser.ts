@@ -53,6 +53,7 @@ class QueryParser {
   private selection(): QueryNode['select'] {
     const { tokens, operands } = this;
     const { at } = tokens.peek();
+    if (tokens.peek().key === '*') tokens.fail('a variable', 'Write SELECT c FROM Course c');
     if (tokens.peek(1).key !== '(') return operands.path('something to select');
     const name = tokens.accept('OBJECT', ...AGGREGATES) ?? tokens.fail('OBJECT or an aggregate');
     tokens.expect('(');
@@ -81,6 +82,10 @@ class QueryParser {
       return Object.freeze({ kind: 'collection', path, variable: this.variable(), at });
     }
     const entity = operands.name('an entity');
+    const next = tokens.peek();
+    if (next.kind === 'end' || ['WHERE', 'ORDER', ','].includes(next.key)) {
+      tokens.fail('a variable', `Name one after the entity: FROM ${entity.text.slice(0, 40)} x`);
+    }
     return Object.freeze({ kind: 'range', entity, variable: this.variable(), at });
   }
 
