@@ -50,11 +50,15 @@ export function mapMethods(rules: JavaRules, facts: BeanFacts): MappedMethod[] {
       itself(home('*')),
       ...creates.map(itself),
       standingFor(home('create'), [home('create')]),
-      standingFor(component('remove'), REMOVES),
     ];
+    // A remove(item) of the bean's own is a business method, unlike that of every reference.
+    const hasOwnRemove = facts.known.some(
+      ({ part, name }) => part === 'component' && name === 'remove',
+    );
     return [
       ...own.filter(({ name }) => name !== 'remove').map(itself),
       ...lifecycle.map((method) => ({ ...method, withoutAttribute: true })),
+      { ...standingFor(component('remove'), REMOVES), withoutAttribute: !hasOwnRemove },
     ];
   }
   // A stateless bean has no home here, so whoever could not create it must not call it.
@@ -139,6 +143,7 @@ function namedMethods(rules: JavaRules, { bean, known }: BeanFacts): JavaMethod[
   for (const name of rules.names()) {
     for (const entry of rules.named(name)) {
       if (entry.interface) add(name, partOf(entry.interface));
+      else if (entry.name.startsWith('ejbHome')) add(name, 'home');
       else if (!declared.has(name)) for (const part of likelyParts(name, bean)) add(name, part);
     }
   }

@@ -231,6 +231,7 @@ const DESCRIPTORS = {
     ],
     [
       allow('manager', 'LocalHome:Tab.createtrial', 'Audit.onMessage', 'Member.*'),
+      allow('manager', 'Team.ejbHomeCount', 'Team.disband'),
       attribute('Supports', 'Alarm.ring'),
       designate('a.Late', 'false'),
       designate('b.Late', 'true'),
@@ -398,6 +399,7 @@ describe('a descriptor with oddities', () => {
     ['invalid', /Egg depends on Hen.*circle/],
     ['invalid', /<after-begin-method> is left out.*Manual/],
     ['changed', /First is lazy.*onCreate of Third/],
+    ['guess', /^disband of Team: taken to be on the entity/],
     ['changed', /access timeout of Cache/],
     ['changed', /createtrial of Tab is named createTrial/],
     ['changed', /Alarm\.onTimeout is Supports, and runs as Required/],
@@ -410,6 +412,11 @@ describe('a descriptor with oddities', () => {
     const { get, admitted } = await run('oddities');
     expect(await admitted(() => get('TabHome').createTrial())).toBe('manager');
     expect(get('TabHome').create).toBeUndefined();
+  });
+
+  it('puts an ejbHome method on the home, with its permission', async () => {
+    const { get, admitted } = await run('oddities');
+    expect(await admitted(() => get('TeamHome').count())).toBe('manager');
   });
 
   it('hides a guarded field from those whom a relation leads to it', () => {

@@ -8,7 +8,14 @@ import { TypeOrmModule } from '@nestjs/typeorm';
 import { closeAfterEach, describeEachDatabase, rejection } from '@test-support';
 import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { allow, ejbJar, session, tag, tags } from '../../../descriptor/test/support/xml.js';
+import {
+  allow,
+  attribute,
+  ejbJar,
+  session,
+  tag,
+  tags,
+} from '../../../descriptor/test/support/xml.js';
 import { notes, Project } from './support/project.js';
 
 const BOOKSHOP = fileURLToPath(new URL('./bookshop/', import.meta.url));
@@ -26,6 +33,7 @@ const BANK = {
   }`,
   VaultLocal:
     'interface VaultLocal { void pay(int sum); void pay(String sum); void book(java.util.Date day); void book(java.sql.Date day); void open(); void sweep(); }',
+  Basket: 'class Basket { public void remove(String item) {} }',
   Till: 'class Till { @RolesAllowed("manager") public void empty() {} }',
   Safe: 'import jakarta.ejb.*; @Stateless(name = "Box") class Safe { @DenyAll public void crack() {} }',
   Teller: 'import javax.ejb.Stateless; @Stateless class Teller {}',
@@ -43,6 +51,7 @@ function importBank() {
         tags({ 'ejb-class': 'Vault', 'business-local': 'VaultLocal' }),
         tag('timeout-method', tag('method-name', 'sweep')),
       ),
+      session('Basket', 'Stateful', tags({ 'ejb-class': 'Basket', 'local-home': 'BasketHome' })),
       session('Box', 'Stateless'),
       session('Till', 'Stateless', tags({ 'ejb-class': 'Till', 'local-home': 'TillHome' })),
     ],
@@ -50,6 +59,7 @@ function importBank() {
       tag('security-role', tag('role-name', 'clerk')),
       allow('clerk', 'Vault.pay(int)', 'Vault.open', 'LocalHome:Till.create'),
       allow('manager', 'Vault.sweep'),
+      attribute('Mandatory', 'Basket.remove(java.lang.String)'),
     ],
   );
   return project.import('bank', xml.replace('2.1', '3.1'), '--sources', project.path('bank-java'));
@@ -133,6 +143,12 @@ describe('beans imported with their Java sources', () => {
       'salesByTitle(isbns: string[]): Promise<Map<string, number>>',
     );
     expect(textOf('exceptions/out-of-stock-exception.ts')).toContain('@ApplicationException()');
+  });
+
+  it("keep the attribute of a conversation's own remove method", () => {
+    expect(textOf('sessions/basket.bean.ts', 'bank')).toContain(
+      "@Transactional('Mandatory')\n  async remove_(item: string)",
+    );
   });
 
   it('keep the state, the SQL and the finders of an entity that manages its own persistence', () => {

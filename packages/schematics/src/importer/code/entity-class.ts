@@ -68,8 +68,9 @@ export function entityFile(entity: EntityPlan, plan: Plan): TsFile {
 
   writeLifecycle(writer, entity, hidden);
   const accessors = writeAccessors(writer, entity, hidden);
-  for (const name of businessMethods(entity)) {
-    if (accessors.has(name)) continue;
+  const methods = businessMethods(entity).filter((name) => !accessors.has(name));
+  reportUnplaced(methods, entity, plan);
+  for (const name of methods) {
     const stub = writer.clientStub('component', name);
     writer.stub({ ...stub, name: writer.freeName(stub.name) });
   }
@@ -253,4 +254,21 @@ function businessMethods({ source, rules }: EntityPlan): string[] {
       (name) => name !== 'onTimeout' && !(name.startsWith('create') && onHome.includes(name)),
     );
   return [...new Set([...declared, ...described])];
+}
+
+/** A rule without a `method-intf` does not say whether its method is the entity's or the home's. */
+function reportUnplaced(
+  methods: readonly string[],
+  { bean, entries, source }: EntityPlan,
+  { notes }: Plan,
+): void {
+  const placed = new Set(
+    [...source.clientMethods, ...entries.filter((entry) => entry.interface)].map(
+      ({ name }) => name,
+    ),
+  );
+  const unplaced = methods.filter((name) => !placed.has(name));
+  if (unplaced.length === 0) return;
+  const message = `${unplaced.join(', ')} of ${bean.name}: taken to be on the entity. Move a method of the home there with its decorators.`;
+  notes.add('guess', bean, message);
 }
