@@ -38,9 +38,7 @@ class ModuleEditor {
   meaningOf(name: string, specifier: string): 'none' | 'same' | 'another' {
     const owner = this.source.statements.find((statement) => declares(statement, name));
     if (!owner) return 'none';
-    const bare = (one: string): string => one.replace(/\.js$/, '');
-    const from = ts.isImportDeclaration(owner) && specifierOf(owner);
-    return from && bare(from) === bare(specifier) ? 'same' : 'another';
+    return importsValuesFrom(owner, specifier) ? 'same' : 'another';
   }
 
   addImport(name: string, specifier: string): void {
@@ -50,6 +48,11 @@ class ModuleEditor {
     if (meaning === 'another') this.refuse(`it already has another ${local}. Choose another name`);
 
     const imports = this.source.statements.filter(ts.isImportDeclaration);
+    const bindings = imports.find((one) => importsValuesFrom(one, specifier))?.importClause
+      ?.namedBindings;
+    if (bindings && ts.isNamedImports(bindings))
+      return this.append(bindings, bindings.elements, name);
+
     const kin = imports.filter(
       (one) => specifierOf(one).startsWith('.') === specifier.startsWith('.'),
     );
@@ -128,6 +131,12 @@ class ModuleEditor {
 
 function specifierOf({ moduleSpecifier }: ts.ImportDeclaration): string {
   return (moduleSpecifier as ts.StringLiteral).text;
+}
+
+function importsValuesFrom(statement: ts.Statement, specifier: string): boolean {
+  if (!ts.isImportDeclaration(statement) || /^import\s+type\s/.test(statement.getText()))
+    return false;
+  return specifierOf(statement).replace(/\.js$/, '') === specifier.replace(/\.js$/, '');
 }
 
 function nameOf(name: ts.PropertyName): string {

@@ -168,4 +168,18 @@ describe('an edit to a module only inserts', () => {
       `@Module(${after}) class M {}`,
     );
   });
+
+  it.each([
+    ["import { A } from './a';", "import { A, New } from './a';"],
+    ["import { New } from './a';", "import { New } from './a';"],
+    [
+      "import type { A } from './a';",
+      "import type { A } from './a';\nimport { New } from './a.js';",
+    ],
+    ["import * as a from './a';", "import * as a from './a';\nimport { New } from './a.js';"],
+  ])('%j', (before, after) => {
+    const module = '\n@Module({ providers: [New] }) class M {}';
+    const imports = { New: './a.js' };
+    expect(withEntry('m.ts', before + module, { ...entry, imports })).toBe(after + module);
+  });
 });
