@@ -45,7 +45,7 @@ function entityOf({ name: { pascal: Bean, snake }, library }: TemplateContext): 
     const table = '${snake}';
 
     /** Writes its own SQL. The container decides when, and runs it in the caller's transaction. */
-    @EntityBean({ persistence: 'bean', key: 'id' })
+    @EntityBean({ persistence: 'bean', key: { id: 'integer' } })
     export class ${Bean} {
       id!: number;
       name = '';
