@@ -40,18 +40,19 @@ export async function runImport(argv: string[]): Promise<number> {
     else await run(parsed);
     return 0;
   } catch (error) {
-    const { code, message, line, element } = error as Error & {
+    // By name, because the package with that class is loaded only once it is needed.
+    const { name, code, message, line, element } = error as Error & {
       code?: string;
       line?: number;
       element?: string;
     };
-    if (!/^(IMPORT|DESCRIPTOR)_/.test(code ?? '')) throw error;
-    console.error(printable(message));
+    if (!(error instanceof ImportError) && name !== 'DescriptorError') throw error;
+    console.error(printable(`${code}: ${message}`));
     if (argv.includes('--json')) {
       const problems = [{ kind: 'fatal', code, message, line, element }];
       console.log(JSON.stringify({ beans: 0, relations: 0, queries: 0, problems }, undefined, 2));
     }
-    return code === 'IMPORT_USAGE' ? 2 : 1;
+    return code === 'COMMAND_USAGE' ? 2 : 1;
   }
 }
 
@@ -105,7 +106,7 @@ function isFolder(path: string): boolean {
 }
 
 function usage(message: string, cause?: unknown): ImportError {
-  return new ImportError('IMPORT_USAGE', `${message} See nest-beans import --help.`, { cause });
+  return new ImportError('COMMAND_USAGE', `${message} See nest-beans import --help.`, { cause });
 }
 
 /** A descriptor's text must not be able to steer the terminal. */

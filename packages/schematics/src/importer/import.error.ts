@@ -1,6 +1,6 @@
 /** Why an import wrote nothing, other than a descriptor that cannot be read. */
 export type ImportErrorCode =
-  'IMPORT_USAGE' | 'IMPORT_NO_SOURCES' | 'IMPORT_WOULD_OVERWRITE' | 'IMPORT_UNWRITABLE';
+  'COMMAND_USAGE' | 'IMPORT_NO_SOURCES' | 'WOULD_OVERWRITE' | 'FILE_UNWRITABLE';
 
 /** The import cannot go ahead. */
 export class ImportError extends Error {

@@ -30,7 +30,7 @@ function manifestAt(path: string): {
     return { ...(JSON.parse(readFileSync(path, 'utf8').replace(/^\uFEFF/, '')) as object) };
   } catch (cause) {
     const message = `${path} cannot be read, so the form of imports is unknown. ${(cause as Error).message}`;
-    throw new ImportError('IMPORT_UNWRITABLE', message, { cause });
+    throw new ImportError('FILE_UNWRITABLE', message, { cause });
   }
 }
 
@@ -58,7 +58,7 @@ export function writeFiles(
   } catch (cause) {
     if (cause instanceof ImportError) throw cause;
     throw new ImportError(
-      'IMPORT_UNWRITABLE',
+      'FILE_UNWRITABLE',
       `${out} cannot be written to. ${(cause as Error).message}`,
       { cause },
     );
@@ -80,7 +80,7 @@ function refuseObstacles(out: string, paths: readonly string[]): void {
     paths.find((path) => entryAt(join(out, path))?.isDirectory());
   if (obstacle === undefined) return;
   throw new ImportError(
-    'IMPORT_UNWRITABLE',
+    'FILE_UNWRITABLE',
     `${join(out, obstacle)} is in the way. Move it, or choose another --out.`,
   );
 }
@@ -91,7 +91,7 @@ function refuseConflicts(out: string, paths: readonly string[]): void {
   const more =
     conflicts.length > LISTED_CONFLICTS ? ` and ${conflicts.length - LISTED_CONFLICTS} more` : '';
   throw new ImportError(
-    'IMPORT_WOULD_OVERWRITE',
+    'WOULD_OVERWRITE',
     `Nothing was written, because ${out} has other versions of ${conflicts.slice(0, LISTED_CONFLICTS).join(', ')}${more}. ` +
       'Choose another --out, or pass --force to replace them.',
   );

@@ -66,7 +66,7 @@ describe('nest-beans import', () => {
     expect([code, read('entities/account.entity.ts'), existsSync(`${out}/bank.module.ts`)]).toEqual(
       [1, 'ported', false],
     );
-    expect(stderr).toMatch(/entities\/account\.entity\.ts.*--force/);
+    expect(stderr).toMatch(/^WOULD_OVERWRITE: .*entities\/account\.entity\.ts.*--force/);
     expect((await run('--force')).code).toBe(0);
     expect(read('entities/account.entity.ts')).toContain('export class Account');
   });
@@ -98,7 +98,7 @@ describe('nest-beans import', () => {
   });
 
   it.each([
-    [() => [], 2, 'Give the path of one ejb-jar.xml'],
+    [() => [], 2, 'COMMAND_USAGE: Give the path of one ejb-jar.xml'],
     [() => [descriptor], 2, '--out'],
     [() => [descriptor, '--out', out, '--forse'], 2, '--forse'],
     [() => [`${descriptor}x`, '--out', out], 1, 'There is no such file'],

@@ -153,7 +153,7 @@ describe('beans imported with their Java sources', () => {
 
   it('keep the state, the SQL and the finders of an entity that manages its own persistence', () => {
     const voucher = textOf('entities/voucher.entity.ts');
-    expect(voucher).toContain("persistence: 'bean', key: 'code'");
+    expect(voucher).toContain("persistence: 'bean', key: { code: 'string' }");
     expect(voucher).toContain('balance!: number;');
     expect(voucher).toMatch(/async onLoad\(\)[^}]*SELECT balance FROM voucher/);
     expect(textOf('entities/voucher.home.ts')).toMatch(

@@ -83,16 +83,23 @@ function kindDecorators(
   { file, nameOption }: ClassWriter,
   { bean, schemaName, fields }: EntityPlan,
 ): string[] {
-  const keys = fields.filter(({ key }) => key).map(({ name }) => literal(name));
   const isBeanManaged = bean.kind === 'bmp';
   const options = objectOf({
     name: nameOption,
     schemaName: !isBeanManaged && schemaName !== bean.name && literal(schemaName),
     reentrant: bean.reentrant && 'true',
     persistence: isBeanManaged && "'bean'",
-    key: isBeanManaged && (keys.length > 1 ? `[${keys.join(', ')}]` : keys[0]),
+    key: isBeanManaged && keyOption(fields.filter(({ key }) => key)),
   });
   return [file.decorator('EntityBean', options), isBeanManaged ? '' : file.decorator('Entity')];
+}
+
+/** With their types where those are certain, so that `'7'` and `7` are one entity. */
+function keyOption(keys: readonly FieldPlan[]): string {
+  if (keys.every(({ javaType, type }) => javaType && /^(integer|string)$/.test(type.ql)))
+    return objectOf(Object.fromEntries(keys.map(({ name, type }) => [name, literal(type.ql)])));
+  const names = keys.map(({ name }) => literal(name));
+  return names.length > 1 ? `[${names.join(', ')}]` : names[0]!;
 }
 
 function fieldType({ type, key, javaType }: FieldPlan): string {
