@@ -355,6 +355,16 @@ test('an observer is read only when collected, spoils no other, and stops at the
   expect(reads).toBe(1);
 });
 
+test('an observer that hangs is read once, and holds up no collection for good', async () => {
+  const { app } = await boot();
+  let reads = 0;
+  app.get(BeanContainer).telemetry.observe(() => new Promise(() => reads++));
+
+  const collections = await Promise.all([1, 2].map(() => metric('nest_beans.pool.waiting')));
+
+  expect([reads, collections]).toEqual([1, [{ Teller: 0 }, { Teller: 0 }]]);
+});
+
 test.each(['onStart', 'onEnd'])('an SDK that throws in %s changes no outcome', async (hook) => {
   const quiet = { onStart() {}, onEnd() {}, async forceFlush() {}, async shutdown() {} };
   let failures = 0;

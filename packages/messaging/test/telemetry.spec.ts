@@ -1,5 +1,8 @@
 import { expect, test } from '@jest/globals';
-import { MessageDriven } from '@nest-beans/messaging';
+import { MessageDriven, MessagingServer } from '@nest-beans/messaging';
+import { Controller, Module } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { EventPattern } from '@nestjs/microservices';
 import { SpanKind, SpanStatusCode } from '@opentelemetry/api';
 import { describeOn, gate } from '@test-support';
 import { inSpan, recordTelemetry } from '../../../tools/test-support/telemetry.js';
@@ -60,7 +63,7 @@ describeEachProvider('telemetry', ({ boot, name, brokerUrl }) => {
 });
 
 describeOn(['sqlite'], 'telemetry', (database) => {
-  const { boot } = harness(database);
+  const { boot, imports, adopt } = harness(database);
 
   test('the depth of a queue is told by state, and falls to zero', async () => {
     const release = gate();
@@ -92,13 +95,38 @@ describeOn(['sqlite'], 'telemetry', (database) => {
       for (let reply = 0; reply < 103; reply++) await producer.send(`reply-${reply}`, reply);
     });
 
-    for (const _collection of [1, 2]) {
+    for (let collection = 0; collection < 2; collection++) {
       const waiting = Object.entries(await metric('nest_beans.queue.depth')).filter(([series]) =>
         series.endsWith('waiting'),
       );
       expect(waiting).toHaveLength(101);
       expect(waiting).toContainEqual(['_OTHER queue waiting', 3]);
     }
+  });
+
+  test("a controller's event handler is traced, with its transaction", async () => {
+    @Controller()
+    class Events {
+      @EventPattern('orders')
+      take() {
+        return inSpan('query');
+      }
+    }
+    @Module({ imports: imports(), controllers: [Events] })
+    class AppModule {}
+    const app = await NestFactory.createMicroservice(AppModule, {
+      logger: false,
+      inject: [MessagingServer],
+      useFactory: (strategy) => ({ strategy }),
+    } as never);
+    await app.listen();
+
+    await adopt(app).producer.send('orders', 1);
+
+    await until(
+      () => paths('query'),
+      ['send orders > process orders > transaction @EventPattern("orders") > query'],
+    );
   });
 
   test('each subscription to a topic has a span of its own', async () => {
