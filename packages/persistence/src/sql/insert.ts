@@ -1,7 +1,13 @@
-import { isUint8Array } from 'node:util/types';
 import type { Column } from '../mapping/column.js';
 import type { Dialect } from './dialect.js';
-import { chunks, Parameters, travelsAsArrays, type Statement } from './statement.js';
+import {
+  chunksBySize,
+  MAX_ROWS,
+  MAX_VALUES,
+  Parameters,
+  travelsAsArrays,
+  type Statement,
+} from './statement.js';
 
 /** The INSERT of many rows that have values for the same columns. */
 export interface Insertion {
@@ -13,11 +19,6 @@ export interface Insertion {
   /** ON CONFLICT, RETURNING and the like. */
   readonly ending: string;
 }
-
-const MAX_VALUES = 30_000;
-const MAX_ROWS = 10_000;
-/** Stays clear of MariaDB's default `max_allowed_packet`, even with every byte escaped. */
-const MAX_BYTES = 4_000_000;
 
 /** As few statements as the database's limits allow, each with the number of rows in it. */
 export function insertRows(insertion: Insertion): (Statement & { rows: number })[] {
@@ -48,29 +49,4 @@ export function insertRows(insertion: Insertion): (Statement & { rows: number })
       : `VALUES ${rows.map(tuple).join(', ')}`;
     return { sql: `${head} ${source}${ending}`, values: parameters.values, rows: rows.length };
   });
-}
-
-/** Splits rows into runs of at most `most`, and shorter ones where their values are large. */
-export function chunksBySize<T>(
-  rows: readonly T[],
-  most: number,
-  valuesOf: (row: T) => readonly unknown[],
-): (readonly T[])[] {
-  if (rows.length === 1) return [rows];
-  const runs: (readonly T[])[] = [];
-  let start = 0;
-  let bytes = 0;
-  rows.forEach((row, i) => {
-    let size = 0;
-    for (const value of valuesOf(row)) {
-      size += typeof value === 'string' || isUint8Array(value) ? value.length : 8;
-    }
-    if (bytes + size > MAX_BYTES) {
-      runs.push(rows.slice(start, i));
-      [start, bytes] = [i, 0];
-    }
-    bytes += size;
-  });
-  if (runs.length === 0) return chunks(rows, most);
-  return [...runs, rows.slice(start)].flatMap((run) => chunks(run, most));
 }

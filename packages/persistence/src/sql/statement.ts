@@ -1,3 +1,4 @@
+import { isUint8Array } from 'node:util/types';
 import type { Column } from '../mapping/column.js';
 import type { Dialect } from './dialect.js';
 
@@ -10,6 +11,12 @@ export interface Statement {
   readonly values: unknown[];
 }
 
+/** The most values that one statement binds. SQLite's limit, the lowest, is 32,766. */
+export const MAX_VALUES = 30_000;
+/** The most rows in a statement whose rows travel as arrays, or that binds one value for each. */
+export const MAX_ROWS = 10_000;
+/** Stays clear of MariaDB's default `max_allowed_packet`, even with every byte escaped. */
+const MAX_BYTES = 4_000_000;
 /** Up to this many rows are spelt out one by one; on PostgreSQL, more travel as arrays. */
 const FEW_ROWS = 8;
 /** All that has a meaning inside the quotes of an element of a PostgreSQL array. */
@@ -70,7 +77,7 @@ function asArray(values: unknown[]): unknown {
 }
 
 /** Splits a list into runs of at most `size`. */
-export function chunks<T>(items: readonly T[], size: number): (readonly T[])[] {
+function chunks<T>(items: readonly T[], size: number): (readonly T[])[] {
   if (items.length <= size) return items.length > 0 ? [items] : [];
   const runs: T[][] = [];
   for (let start = 0; start < items.length; start += size) {
@@ -81,5 +88,30 @@ export function chunks<T>(items: readonly T[], size: number): (readonly T[])[] {
 
 /** Splits keys into runs that fit one `keyIn`. SQLite allows 32,766 values and 1,000 ORs. */
 export function keyChunks<T>(columns: readonly Column[], items: readonly T[]): (readonly T[])[] {
-  return chunks(items, columns.length === 1 ? 10_000 : 500);
+  return chunks(items, columns.length === 1 ? MAX_ROWS : 500);
+}
+
+/** Splits rows into runs of at most `most`, and shorter ones where their values are large. */
+export function chunksBySize<T>(
+  rows: readonly T[],
+  most: number,
+  valuesOf: (row: T) => readonly unknown[],
+): (readonly T[])[] {
+  if (rows.length === 1) return [rows];
+  const runs: (readonly T[])[] = [];
+  let start = 0;
+  let bytes = 0;
+  rows.forEach((row, i) => {
+    let size = 0;
+    for (const value of valuesOf(row)) {
+      size += typeof value === 'string' || isUint8Array(value) ? value.length : 8;
+    }
+    if (bytes + size > MAX_BYTES) {
+      runs.push(rows.slice(start, i));
+      [start, bytes] = [i, 0];
+    }
+    bytes += size;
+  });
+  if (runs.length === 0) return chunks(rows, most);
+  return [...runs, rows.slice(start)].flatMap((run) => chunks(run, most));
 }

@@ -1,7 +1,14 @@
 import type { Column } from '../mapping/column.js';
 import type { Table } from '../mapping/table.js';
-import { chunksBySize } from './insert.js';
-import { Parameters, travelsAsArrays, type Key, type Statement } from './statement.js';
+import {
+  chunksBySize,
+  MAX_ROWS,
+  MAX_VALUES,
+  Parameters,
+  travelsAsArrays,
+  type Key,
+  type Statement,
+} from './statement.js';
 
 /** One row to update or delete. Both arrays go by column index; `undefined` leaves a column out. */
 export interface CheckedRow {
@@ -18,7 +25,6 @@ export type CheckedAction = 'update' | 'amend' | 'hide' | 'delete';
 
 /** The cost of the CASE form grows with the square of its rows. */
 const MAX_CASES = 200;
-const MAX_VALUES = 30_000;
 
 /** Writes a table's changes in as few statements as it can, each with the rows that it covers. */
 export function writeChecked<Row extends CheckedRow>(
@@ -30,7 +36,7 @@ export function writeChecked<Row extends CheckedRow>(
   const checked = table.columns.filter((c) => all.some((r) => r.expected[c.index] !== undefined));
   const asArrays = travelsAsArrays(table.dialect, [...table.key, ...written], all.length);
   const valuesPerRow = (written.length + 3) * (table.key.length + 1) + checked.length;
-  const most = asArrays ? 10_000 : Math.min(MAX_CASES, Math.floor(MAX_VALUES / valuesPerRow));
+  const most = asArrays ? MAX_ROWS : Math.min(MAX_CASES, Math.floor(MAX_VALUES / valuesPerRow));
 
   return chunksBySize(all, most, (row) => row.values).map((rows) => {
     const parameters = new Parameters(table.dialect);

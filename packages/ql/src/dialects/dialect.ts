@@ -67,15 +67,19 @@ export function quotedWith(quote: string): Dialect['quote'] {
   return (name) => quote + name.replaceAll(quote, quote + quote) + quote;
 }
 
+/** Spells a pattern with a database's wildcards for a run and for one character. */
+export function patternWith(
+  run: string,
+  one: string,
+  escape: (character: string) => string,
+): Dialect['pattern'] {
+  return (parts) =>
+    parts.map((part) => (part === ANY_RUN ? run : part === ANY_ONE ? one : escape(part))).join('');
+}
+
 /** Standard LIKE, escaped with `!` because what a backslash means depends on server settings. */
 export const standardLike: Pick<Dialect, 'pattern' | 'computedPattern' | 'like'> = {
-  pattern: (parts) =>
-    parts
-      .map((part) => {
-        if (part === ANY_RUN) return '%';
-        return part === ANY_ONE ? '_' : part.replace(/[%_!]/, '!$&');
-      })
-      .join(''),
+  pattern: patternWith('%', '_', (character) => character.replace(/[%_!]/, '!$&')),
   computedPattern: (sql) => `REPLACE(${sql}, '!', '!!')`,
   like: (text, pattern) => `${text} LIKE ${pattern} ESCAPE '!'`,
 };

@@ -1,5 +1,4 @@
-import { ANY_ONE, ANY_RUN } from '../syntax/like-pattern.js';
-import { quotedWith, type Dialect } from './dialect.js';
+import { patternWith, quotedWith, type Dialect } from './dialect.js';
 
 const TYPES = { integer: 'INTEGER', decimal: 'REAL', float: 'REAL' };
 
@@ -47,13 +46,7 @@ export const sqlite: Dialect = {
   wideInteger: (sql) => `CAST(${sql} AS TEXT)`,
 
   // LIKE ignores case here, and GLOB does not.
-  pattern: (parts) =>
-    parts
-      .map((part) => {
-        if (part === ANY_RUN) return '*';
-        return part === ANY_ONE ? '?' : part.replace(/[[*?]/, '[$&]');
-      })
-      .join(''),
+  pattern: patternWith('*', '?', (character) => character.replace(/[[*?]/, '[$&]')),
   computedPattern: (sql) =>
     GLOB_STEPS.reduce((inner, [from, to]) => `replace(${inner}, '${from}', '${to}')`, sql),
   like: (text, pattern) => `${text} GLOB ${pattern}`,

@@ -13,7 +13,7 @@ import type { Dialect } from '../dialects/dialect.js';
 import { QueryError } from '../query-error.js';
 import { ConditionWriter } from './condition-writer.js';
 import { OrderWriter, orderBy } from './order-writer.js';
-import { TableWriter } from './table-writer.js';
+import { TableWriter, type Join } from './table-writer.js';
 import { Marks, writeEach, type Template } from './template.js';
 import { numberKind, ValueWriter } from './value-writer.js';
 
@@ -202,7 +202,7 @@ export class StatementWriter {
     return this.tables.from(joins, this.filters(this.plan.filters));
   }
 
-  private joins(wanted: (source: Source) => boolean): ReturnType<TableWriter['joins']> {
+  private joins(wanted: (source: Source) => boolean): Join[] {
     return this.plan.sources.filter(wanted).flatMap((source) => this.tables.joins(source));
   }
 

@@ -62,13 +62,10 @@ export function withinSize(sql: string): string {
 }
 
 /** Writes each item, and gives up as soon as the fragments together are too long. */
-export function writeEach<Item>(
-  items: readonly Item[],
-  write: (item: Item, index: number) => string,
-): string[] {
+export function writeEach<Item>(items: readonly Item[], write: (item: Item) => string): string[] {
   let length = 0;
-  return items.map((item, index) => {
-    const sql = write(item, index);
+  return items.map((item) => {
+    const sql = write(item);
     checkLength((length += sql.length));
     return sql;
   });
