@@ -1,5 +1,5 @@
 import type { BeanContainer } from '@nest-beans/core/internal';
-import { ConnectionUnavailableException, translateDriverError } from '@nest-beans/exceptions';
+import { ConnectionUnavailableException } from '@nest-beans/exceptions';
 import { messageOf } from '@nest-beans/exceptions/internal';
 import type { DataSource } from 'typeorm';
 import type { Connection, Dialect, Engine } from '../dialects/dialect.js';
@@ -79,8 +79,7 @@ export class Resource {
 
   /** The exception for a connection that could not be opened or was lost. */
   unavailable(error: unknown): ConnectionUnavailableException {
-    const portable = translateDriverError(error);
-    if (portable instanceof ConnectionUnavailableException) return portable;
+    if (error instanceof ConnectionUnavailableException) return error;
     const cause = (error as { driverError?: unknown } | undefined)?.driverError ?? error;
     return new ConnectionUnavailableException(
       `The connection to data source ${this.name} failed: ${messageOf(cause)}`,
