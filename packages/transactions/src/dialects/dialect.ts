@@ -108,6 +108,9 @@ export interface Dialect {
   connect(): Promise<Connection>;
 }
 
+/** How long a database gets to answer a request to roll back or to stop, before we hang up. */
+export const PATIENCE_MS = 2000;
+
 /** Transaction control in every dialect. Rolling back to a savepoint is harmless. */
 export const TRANSACTION_CONTROL = String.raw`COMMIT|START\s+TRANSACTION|BEGIN(?!\s+NOT\s+ATOMIC)|ROLLBACK(?!\s+(?:WORK\s+|TRANSACTION\s+)?TO\b)`;
 

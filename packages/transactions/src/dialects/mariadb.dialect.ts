@@ -1,7 +1,8 @@
+import { within } from '@nest-beans/core/internal';
 import type { DataSource, QueryRunner } from 'typeorm';
-import { PATIENCE_MS, within } from '../resources/within.js';
 import {
   driverErrorOf,
+  PATIENCE_MS,
   startingWith,
   TRANSACTION_CONTROL,
   type BeginOptions,

@@ -1,9 +1,10 @@
+import { within } from '@nest-beans/core/internal';
 import { randomBytes } from 'node:crypto';
 import { QueryFailedError, type DataSource, type QueryRunner } from 'typeorm';
-import { PATIENCE_MS, within } from '../resources/within.js';
 import {
   driverErrorOf,
   isDatabaseReply,
+  PATIENCE_MS,
   type BeginOptions,
   type Connection,
   type Damage,

@@ -1,6 +1,6 @@
+import { within } from '@nest-beans/core/internal';
 import type { Connection } from '../dialects/dialect.js';
 import { MAX_STALE_CONNECTIONS, type Resource } from '../resources/resource.js';
-import { within } from '../resources/within.js';
 
 const LIMIT_MS = 5000;
 

@@ -1,13 +1,11 @@
+import { logger } from '@nest-beans/core/internal';
 import { OutcomeUnknownException } from '@nest-beans/exceptions';
 import { messageOf } from '@nest-beans/exceptions/internal';
-import { Logger } from '@nestjs/common';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Branch } from '../resources/branch.js';
 import { OWNER_GRACE_MS, type Member } from './member.js';
 import type { Membership } from './membership.js';
 import { formatPreparedId, newDecisionKey, type PreparedId } from './prepared-id.js';
-
-const logger = new Logger('NestBeans');
 
 interface Follower {
   readonly branch: Branch;

@@ -1,10 +1,9 @@
+import { logger } from '@nest-beans/core/internal';
 import { messageOf } from '@nest-beans/exceptions/internal';
-import { Logger } from '@nestjs/common';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { OWNER_GRACE_MS, type Decision, type Member } from './member.js';
 import type { PreparedId } from './prepared-id.js';
 
-const logger = new Logger('NestBeans');
 const PAGE = 1000;
 
 /**
