@@ -92,6 +92,13 @@ export class TimerRuntime
   }
 
   private async reportStranded(): Promise<void> {
+    const unreadable = await this.database.unreadable();
+    if (unreadable > 0) {
+      logger.warn(
+        `${unreadable} timer(s) were stored by a later release, and wait for a process that runs ` +
+          'it. Upgrade @nest-beans/timers to fire them here.',
+      );
+    }
     for (const [target, count] of await this.database.stranded()) {
       logger.warn(
         `${count} due timer(s) wait for ${decodeURIComponent(target)}, which this application ` +

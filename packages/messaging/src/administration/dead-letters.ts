@@ -15,7 +15,13 @@ import type { Message } from '../messages/message.js';
 import { MessagingRuntime } from '../messaging-runtime.js';
 import { MessagingException } from '../messaging.exception.js';
 import { Database, type Sql } from '../store/database.js';
-import { detailsOf, type DeadLetterReason, type RecordedError } from '../store/dead-letter-rows.js';
+import {
+  detailsOf,
+  recordError,
+  type DeadLetterDetails,
+  type DeadLetterReason,
+  type RecordedError,
+} from '../store/dead-letter-rows.js';
 import { insertMessage } from '../store/message-rows.js';
 import { hasSubscription } from '../store/subscription-rows.js';
 
@@ -55,6 +61,8 @@ const FILTER_RULES: OptionRules<DeadLetterFilter> = {
   topic: isDestinationName,
 };
 const PAGE_RULES = { ...FILTER_RULES, after: is.integer(0), limit: is.integer(1) };
+/** By name: on PostgreSQL a prepared `SELECT *` fails once a later migration adds a column. */
+const COLUMNS = 'id, lane, destination, failed_at, details, payload';
 const MATCHING = "FROM {deadLetters} WHERE (destination IN (?, ?) OR ? = '')";
 
 /** Lists, replays and discards dead letters. Each method joins the current transaction. */
@@ -72,7 +80,12 @@ export class DeadLetters {
     check(label, page, PAGE_RULES);
     const { after = 0, limit = 100 } = page;
     const { records } = await this.database.forCaller(label, (sql) =>
-      sql(`SELECT * ${MATCHING} AND id > ? ORDER BY id LIMIT ?`, ...keysOf(page), after, limit),
+      sql(
+        `SELECT ${COLUMNS} ${MATCHING} AND id > ? ORDER BY id LIMIT ?`,
+        ...keysOf(page),
+        after,
+        limit,
+      ),
     );
     return records.map(toDeadLetter);
   }
@@ -94,14 +107,17 @@ export class DeadLetters {
     const label = 'DeadLetters.replay';
     checkId(label, id);
     return this.database.forCaller(label, async (sql, transaction) => {
-      const [row] = (await sql('SELECT * FROM {deadLetters} WHERE id = ? {forUpdate}', id)).records;
+      const select = `SELECT ${COLUMNS} FROM {deadLetters} WHERE id = ? {forUpdate}`;
+      const [row] = (await sql(select, id)).records;
       if (!row) return false;
+      const details = detailsOf(row);
+      if (!details) throw fromLaterRelease(row);
       const message = { destination: row.destination as string, payload: row.payload as Buffer };
       if (row.lane === OUTBOX) {
         const to = destinationOf(message.destination);
         await this.runtime.provider.enqueue(sql, transaction, to, message);
       } else {
-        await insertMessage(sql, await this.laneFor(sql, row), message);
+        await insertMessage(sql, await this.laneFor(sql, row, details), message);
         this.wakeups.announceOnCommit(transaction, message.destination);
       }
       return remove(sql, id);
@@ -116,8 +132,11 @@ export class DeadLetters {
   }
 
   /** A non-durable subscription ends with its process, so its bean in this process stands in. */
-  private async laneFor(sql: Sql, row: Record<string, unknown>): Promise<string> {
-    const { subscription } = detailsOf(row);
+  private async laneFor(
+    sql: Sql,
+    row: Record<string, unknown>,
+    { subscription }: DeadLetterDetails,
+  ): Promise<string> {
     if (!subscription) return row.lane as string;
     const successors = this.runtime.listeners
       .map(({ source }) => source)
@@ -154,8 +173,20 @@ function keysOf({ queue, topic }: DeadLetterFilter): string[] {
   return [ofQueue, ofTopic, ofQueue + ofTopic];
 }
 
+function fromLaterRelease(row: Record<string, unknown>): MessagingException {
+  return new MessagingException(
+    `Dead letter ${Number(row.id)} was stored by a later release, and is kept as it is. Upgrade ` +
+      '@nest-beans/messaging to read or replay it.',
+    { code: 'MESSAGE_UNDECODABLE' },
+  );
+}
+
 function toDeadLetter(row: Record<string, unknown>): DeadLetter {
-  const { listener, reason, cause, deliveryCount } = detailsOf(row);
+  const { listener, reason, cause, deliveryCount }: DeadLetterDetails = detailsOf(row) ?? {
+    reason: 'undecodable',
+    cause: recordError(fromLaterRelease(row)),
+    deliveryCount: 0,
+  };
   const payload = row.payload as Buffer;
   const contents = tryUnseal(payload);
   const { id, body, headers, properties } = contents ?? ({} as Message);

@@ -4,9 +4,12 @@ import { reviveBody, type TypeTree } from './body-codec.js';
 import type { Destination } from './destination.js';
 import type { MessageHeaders, MessageProperties } from './message.js';
 
+/** Rises when a change would keep an older release from reading a message. */
+const VERSION = 1;
+
 /** All that travels with a body. Times are milliseconds since 1970. */
 export interface Stamp {
-  readonly v: 1;
+  readonly v: typeof VERSION;
   readonly id: string;
   readonly timestamp: number;
   /** What it was sent to. Absent from the messages of other programs. */
@@ -85,8 +88,8 @@ export function seal(pattern: string, json: string, stamp: Stamp): Buffer {
 export function unseal(payload: Buffer): Contents {
   try {
     const { data, beans: stamp } = parse(payload);
-    if (stamp?.refused) throw new RangeError(stamp.refused);
-    if (stamp?.v !== 1) throw new TypeError(`its format is version ${String(stamp?.v)}, not 1.`);
+    if (stamp?.v !== VERSION) throw new TypeError(unknownVersion(stamp?.v));
+    if (stamp.refused) throw new RangeError(stamp.refused);
     const { id, timestamp, expiresAt, type, correlationId, replyTo, properties = {} } = stamp;
     const fault = STAMP_RULES.find(([field, accepts]) => !accepts(stamp[field]));
     if (fault) throw new TypeError(`its ${fault[0]} is missing or malformed.`);
@@ -123,12 +126,12 @@ export function adopt(payload: Buffer, name: string, foreign: ForeignHeaders): B
   try {
     const packet = parse(payload) as Packet | null;
     if (!isPacket(packet)) {
-      return seal(name, utf8.decode(payload), { v: 1, timestamp: Date.now(), ...foreign });
+      return seal(name, utf8.decode(payload), { v: VERSION, timestamp: Date.now(), ...foreign });
     }
     if (packet.beans !== undefined) return payload;
     const { pattern, data } = packet;
     const type = typeof pattern === 'string' ? pattern : JSON.stringify(pattern);
-    const stamp: Stamp = { v: 1, timestamp: Date.now(), ...foreign };
+    const stamp: Stamp = { v: VERSION, timestamp: Date.now(), ...foreign };
     return seal(type, JSON.stringify(data), type === name ? stamp : { ...stamp, type });
   } catch {
     return payload;
@@ -139,13 +142,20 @@ export function adopt(payload: Buffer, name: string, foreign: ForeignHeaders): B
 export function oversized(payload: Buffer, name: string, id: string, limit: number): Buffer {
   const refused = `it has ${payload.length} bytes, and at most ${limit} are accepted. Only its start was kept.`;
   const start = JSON.stringify(payload.toString('utf8', 0, 1000));
-  return seal(name, start, { v: 1, id, timestamp: Date.now(), refused });
+  return seal(name, start, { v: VERSION, id, timestamp: Date.now(), refused });
 }
 
-/** A body may have a field called `pattern` too. */
+/** A body may have a field called `pattern` too. A later release may add keys to its packets. */
 function isPacket(json: Packet | null): json is Packet {
   if (json?.pattern === undefined || json.data === undefined) return false;
+  if (typeof json.beans?.v === 'number') return true;
   return Object.keys(json).every((key) => PACKET_KEYS.has(key));
+}
+
+function unknownVersion(version: unknown): string {
+  return typeof version === 'number'
+    ? `it has format ${version}, not ${VERSION}. Upgrade @nest-beans/messaging, and replay it.`
+    : 'it has no format version.';
 }
 
 function parse(payload: Buffer): Packet {

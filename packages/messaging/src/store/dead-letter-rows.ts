@@ -29,6 +29,9 @@ export interface DeadLetterDetails {
   readonly subscription?: Source['subscription'];
 }
 
+/** Rises when a change would keep an older release from replaying a dead letter rightly. */
+const VERSION = 1;
+
 /** With six bytes for an escaped character, these keep the details within MariaDB's TEXT. */
 const MAX_CAUSES = 3;
 const MAX_CHARACTERS = { name: 100, message: 1000, stack: 2000 };
@@ -63,10 +66,11 @@ export async function insertDeadLetter(
 ): Promise<void> {
   const text = `INSERT INTO {deadLetters} (lane, destination, failed_at, details, payload)
     VALUES (?, ?, {now}, ?, ?)`;
-  await sql(text, lane, destination, asciiJson({ v: 1, ...details }), payload);
+  await sql(text, lane, destination, asciiJson({ v: VERSION, ...details }), payload);
 }
 
-/** Reads the details of a dead letter's row. */
-export function detailsOf(row: Record<string, unknown>): DeadLetterDetails {
-  return JSON.parse(row.details as string) as DeadLetterDetails;
+/** Reads the details of a dead letter's row. `undefined` if they have a later format. */
+export function detailsOf(row: Record<string, unknown>): DeadLetterDetails | undefined {
+  const details = JSON.parse(row.details as string) as DeadLetterDetails & { v: unknown };
+  return details.v === VERSION ? details : undefined;
 }

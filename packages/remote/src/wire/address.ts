@@ -28,6 +28,7 @@ export const NO_REFERENCES: References = {
   },
 };
 
+/** The `1` is the format's version. */
 const HANDLE_PREFIX = 'r1.';
 
 /** Whether a value from the wire has the form of an address. */
@@ -52,6 +53,12 @@ export function toHandle(address: Address, codec: Codec): string {
 /** The address in a handle. White space around it, as from a file, is ignored. */
 export function fromHandle(handle: unknown, codec: Codec): Address {
   const text = typeof handle === 'string' ? handle.trim() : '';
+  if (/^r\d+\./.test(text) && !text.startsWith(HANDLE_PREFIX)) {
+    throw new IllegalArgumentException(
+      'A later release made that handle. Upgrade @nest-beans/remote to use it here.',
+      { code: 'INVALID_HANDLE' },
+    );
+  }
   let cause: unknown;
   try {
     const body = Buffer.from(text.slice(HANDLE_PREFIX.length), 'base64url').toString();

@@ -1,5 +1,6 @@
 import {
   defineField,
+  MalformedValue,
   SAVED_REFERENCE,
   type Bean,
   type Refusal,
@@ -162,8 +163,9 @@ export class BeanState {
       if (reference) return reference;
       throw new Error(`it refers to a conversation with ${name}. Provide that bean's home again.`);
     }
+    if (kind === 'provider') return surroundings.providers.named(name);
+    if (kind !== 'reference') throw new MalformedValue('a link of an unknown kind');
     const provider = surroundings.providers.named(name);
-    if (kind === 'provider') return provider;
     const args = readGraph(address[1] as Node[], vocabulary) as unknown[];
     return (provider as { reference(...args: unknown[]): unknown }).reference(...args);
   }

@@ -163,6 +163,14 @@ export class DatabaseStore implements TimerStore {
     return affected > 0;
   }
 
+  /** How many timers have a format that this release does not fire. */
+  async unreadable(): Promise<number> {
+    const { records } = await this.tables.statement(
+      `SELECT COUNT(*) AS total FROM {timers} WHERE format <> ${FORMAT}`,
+    );
+    return Number(records[0]?.total);
+  }
+
   /** The methods that this application lacks although timers are due for them, with their counts. */
   async stranded(): Promise<[target: string, count: number][]> {
     const { records } = await this.tables.statement(

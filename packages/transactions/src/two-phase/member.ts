@@ -1,3 +1,4 @@
+import { logger } from '@nest-beans/core/internal';
 import { DuplicateKeyException, translateDriverError } from '@nest-beans/exceptions';
 import { createHash, randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -6,12 +7,15 @@ import type { Resource } from '../resources/resource.js';
 import { quotedTable } from '../tables/own-tables.js';
 import { errand } from './errand.js';
 import { DECISIONS, IDENTITY } from './migrations.js';
-import { parsePreparedId, type PreparedId } from './prepared-id.js';
+import { isLaterPreparedId, parsePreparedId, type PreparedId } from './prepared-id.js';
 
 /** A stored decision to commit. A transaction without one is rolled back. */
 export interface Decision {
   readonly key: string;
-  /** The identities of the databases that its other branches were prepared in. */
+  /**
+   * The identities of the databases that its other branches were prepared in. A later format adds
+   * its version to the list. That is no database's identity, so this release never prunes the row.
+   */
   readonly databases: readonly string[];
 }
 
@@ -23,6 +27,7 @@ const FINISH_PAUSE_MS = 50;
 /** A data source that can take part in two-phase commit: its log and its prepared transactions. */
 export class Member {
   private readonly table: string;
+  private warnedOfLaterRelease = false;
 
   private constructor(
     readonly resource: Resource,
@@ -119,7 +124,15 @@ export class Member {
   }
 
   private async preparedOn(connection: Connection): Promise<PreparedId[]> {
-    return (await this.dialect.list(connection))
+    const ids = await this.dialect.list(connection);
+    if (!this.warnedOfLaterRelease && ids.some(isLaterPreparedId)) {
+      this.warnedOfLaterRelease = true;
+      logger.warn(
+        `A later release has prepared transactions on the server of data source ${this.resource.name}. ` +
+          'They are left for it to end. Upgrade @nest-beans/transactions to recover them here.',
+      );
+    }
+    return ids
       .flatMap((text) => parsePreparedId(text) ?? [])
       .filter(({ database }) => database === this.identity);
   }

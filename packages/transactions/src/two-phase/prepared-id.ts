@@ -25,6 +25,11 @@ export function formatPreparedId(parts: Omit<PreparedId, 'text'>, index: number)
   return { ...parts, text: `beans1.${parts.decider}.${parts.decision}.${parts.database}.${index}` };
 }
 
+/** Whether a later release made an id, which only such a release may end. */
+export function isLaterPreparedId(text: string): boolean {
+  return /^beans(?!1\.)\d+\./.test(text);
+}
+
 /** Reads an id, if it is one of ours. */
 export function parsePreparedId(text: string): PreparedId | undefined {
   const [, decider, decision, database] = FORMAT.exec(text) ?? [];
