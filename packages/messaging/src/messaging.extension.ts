@@ -1,5 +1,6 @@
 import {
   ContainerExtension,
+  logger,
   optionProblems,
   type Bean,
   type BeanMethod,
@@ -18,7 +19,6 @@ import { beanProblems, overrideProblems } from './beans/bean-problems.js';
 import { MESSAGE_DRIVEN } from './beans/message-driven.decorator.js';
 import { Delivery } from './delivery/delivery.js';
 import { connectionBudget } from './delivery/listener.js';
-import { logger } from './delivery/pump.js';
 import { MessagingRuntime } from './messaging-runtime.js';
 import { MODULE_RULES, OPTIONS, type MessagingOptions } from './messaging.options.js';
 import { Claims } from './store/claims.js';

@@ -143,7 +143,7 @@ describe('the boot', () => {
       @Schedule('@daily') async onCreate() {}
       @Schedule('0 25 * * *') async late() {}
       @Schedule({ cron: '@daily', timezone: 'UTC' }) async misspelt() {}
-      @Schedule({ cron: '@daily', info: new Set() }) async laden() {}
+      @Schedule({ cron: '@daily', info: new WeakSet() }) async laden() {}
       @Schedule('@daily') @Transactional({ readOnly: true }) async reading() {}
     }
     const problems = await problemsOf(
@@ -153,7 +153,7 @@ describe('the boot', () => {
       matching(
         'Cart.job has no effect',
         'Item.job has no effect',
-        'Jobs.laden cannot store info',
+        'Jobs.laden cannot store its timer, because info is',
         "Jobs.late cannot take cron: '0 25 * * *'",
         'Jobs.misspelt has no option timezone',
         'Jobs.onCreate has no effect on this callback',
