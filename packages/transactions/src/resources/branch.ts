@@ -1,3 +1,4 @@
+import { within } from '@nest-beans/core/internal';
 import {
   IllegalStateException,
   TransactionRolledbackLocalException,
@@ -6,6 +7,7 @@ import {
 import { messageOf } from '@nest-beans/exceptions/internal';
 import type { QueryRunner } from 'typeorm';
 import {
+  PATIENCE_MS,
   startingWith,
   type Connection,
   type Statement,
@@ -17,7 +19,6 @@ import { DatabaseTransaction, type Opened } from './database-transaction.js';
 import type { Resource } from './resource.js';
 import { Savepoints } from './savepoints.js';
 import { StatementQueue } from './statement-queue.js';
-import { PATIENCE_MS, within } from './within.js';
 
 const RECOVERS = startingWith(String.raw`ROLLBACK\s+(?:WORK\s+|TRANSACTION\s+)?TO`);
 const NO_PARAMETERS: unknown[] = [];
