@@ -85,6 +85,16 @@ describeOn(['postgres', 'mariadb'], 'a lost connection', (db) => {
     expect(await t.stored()).toEqual(['a']);
   });
 
+  if (db.engine === 'postgres') {
+    it('just as the pool opens it is replaced, and does not end the process', async () => {
+      proxy.dropAll();
+      await eventually(() => expect(t.dataSource.driver.master.totalCount).toBe(0));
+      proxy.endNextAtBirth();
+      await t.outer.Required(() => t.write('a'));
+      expect(await t.stored()).toEqual(['a']);
+    });
+  }
+
   it.each([
     ['BEGIN', /START TRANSACTION/, 'TransactionTimeoutException'],
     ['ROLLBACK', /ROLLBACK/, 'RangeError'],

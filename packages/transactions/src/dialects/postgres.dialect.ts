@@ -1,7 +1,7 @@
 import type { DataSource, QueryRunner } from 'typeorm';
 import { startingWith, TRANSACTION_CONTROL, type Connection, type Dialect } from './dialect.js';
 import { PostgresConnection } from './postgres.connection.js';
-import { poolOf, type PgClient } from './postgres.driver.js';
+import { guardNewConnections, poolOf, type PgClient } from './postgres.driver.js';
 import { postgresTwoPhase } from './postgres.two-phase.js';
 
 /** PostgreSQL, through `pg`. */
@@ -16,7 +16,9 @@ export class PostgresDialect implements Dialect {
   constructor(
     private readonly dataSource: DataSource,
     private readonly preparedStatements: boolean,
-  ) {}
+  ) {
+    guardNewConnections(dataSource);
+  }
 
   get capacity(): number {
     return poolOf(this.dataSource)?.options.max ?? Infinity;

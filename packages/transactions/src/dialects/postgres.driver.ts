@@ -42,6 +42,7 @@ export interface PgClient {
 interface PgPool {
   readonly options: { readonly max: number };
   readonly Client: new (options: object) => PgClient;
+  on(event: 'connect', listener: (client: PgClient) => void): unknown;
 }
 
 /** A BEGIN that goes ahead of a statement, in the same write to the socket. */
@@ -111,4 +112,15 @@ function openingQueryClass(Query: PgQueryClass): PgQueryClass {
 /** The data source's pool, unless it is closed. */
 export function poolOf(dataSource: DataSource): PgPool | undefined {
   return (dataSource.driver as unknown as { master?: PgPool }).master;
+}
+
+/**
+ * Keeps a connection that the server ends as it opens from ending the process. The pool has stopped
+ * listening for its errors by then, and TypeORM starts only a moment later. Its first statement fails.
+ */
+export function guardNewConnections(dataSource: DataSource): void {
+  const { slaves = [] } = dataSource.driver as unknown as { slaves?: PgPool[] };
+  for (const pool of [poolOf(dataSource), ...slaves]) {
+    pool?.on('connect', (client) => client.on('error', () => undefined));
+  }
 }

@@ -7,6 +7,11 @@ import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
  */
 export type Fault = 'lose-request' | 'lose-reply' | 'swallow';
 
+const READY = Buffer.from('Z\0\0\0\x05I');
+const FIELDS = 'SFATAL\0C57P01\0Mterminating connection\0\0';
+/** What PostgreSQL says to a connection that an administrator ends. */
+const FAREWELL = Buffer.from(`E\0\0\0${String.fromCharCode(FIELDS.length + 4)}${FIELDS}`);
+
 /** A loopback TCP proxy in front of a test's own database, which breaks connections on cue. */
 export async function startProxy(databaseUrl: string) {
   const url = new URL(databaseUrl);
@@ -14,11 +19,14 @@ export async function startProxy(databaseUrl: string) {
   const sockets = new Set<Socket>();
   let cue: { pattern: RegExp; fault: Fault; then?: () => void } | undefined;
   let refusing = false;
+  let endsNext = false;
   const packets: string[] = [];
 
   const server = createServer({ noDelay: true }, (client) => {
     if (refusing) return void client.destroy();
     const upstream = connect({ ...target, noDelay: true });
+    const isEnded = endsNext;
+    endsNext = false;
     let fault: Fault | undefined;
     let then: (() => void) | undefined;
     const cut = () => {
@@ -40,7 +48,11 @@ export async function startProxy(databaseUrl: string) {
       if (fault === 'lose-request') cut();
       else if (fault !== 'swallow') upstream.write(chunk);
     });
-    upstream.on('data', (chunk) => (fault === 'lose-reply' ? cut() : client.write(chunk)));
+    upstream.on('data', (chunk) => {
+      if (fault === 'lose-reply') cut();
+      else if (isEnded && chunk.includes(READY)) client.end(Buffer.concat([chunk, FAREWELL]));
+      else client.write(chunk);
+    });
   }).listen(0, '127.0.0.1');
   await once(server, 'listening');
 
@@ -54,6 +66,10 @@ export async function startProxy(databaseUrl: string) {
     /** Applies a fault to the next statement that matches. */
     breakAt(pattern: RegExp, fault: Fault, then?: () => void) {
       cue = { pattern, fault, then };
+    },
+    /** Has PostgreSQL end the next new connection, in the packet that declares it ready. */
+    endNextAtBirth() {
+      endsNext = true;
     },
     /** Makes the database unreachable, or reachable again. */
     setDown(down: boolean) {
