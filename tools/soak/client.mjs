@@ -24,8 +24,10 @@ export class Client {
     const [kind, outcome] = [kindOf(answer), outcomeOf(answer)];
     this.ledger.answers[kind] = (this.ledger.answers[kind] ?? 0) + 1;
     const interrupted = isInterruption(answer);
-    if (outcome !== 'done' && !interrupted && !refusals.includes(answer.body.code)) {
-      this.note(`${method} ${path} got ${JSON.stringify(answer.body)} from ${target.label}.`);
+    if (outcome !== 'done' && !interrupted && !refusals.includes(answer.body?.code)) {
+      this.note(
+        `${method} ${path} got ${kind} from ${target.label}: ${answer.error ?? JSON.stringify(answer.body)}`,
+      );
     }
     return { body: answer.body, outcome, interrupted, from: target.name };
   }

@@ -1,3 +1,8 @@
+const INTERRUPTIONS = [
+  ...['ECONNRESET', 'ECONNREFUSED', 'EPIPE', 'CLOSING'],
+  ...['CONNECTION_UNAVAILABLE', 'OUTCOME_UNKNOWN'],
+];
+
 /** What the clients were told, and what was done to the processes meanwhile. */
 export function newLedger() {
   return {
@@ -21,7 +26,7 @@ export function newLedger() {
 /** A short name for an answer: `200`, `409 CourseFullException` or `ECONNRESET`. */
 export function kindOf({ status, body, error }) {
   if (error) return error.code ?? error.name;
-  return status < 300 ? String(status) : `${status} ${body.code ?? body.message}`;
+  return status < 300 ? String(status) : `${status} ${body.code ?? 'without a code'}`;
 }
 
 /** What an answer lets its client conclude: `done`, `refused` or `unknown`. */
@@ -33,5 +38,5 @@ export function outcomeOf({ status, body, error }) {
 
 /** Whether a kill or a dropped connection explains an answer. */
 export function isInterruption({ body, error }) {
-  return Boolean(error) || ['CONNECTION_UNAVAILABLE', 'OUTCOME_UNKNOWN'].includes(body?.code);
+  return INTERRUPTIONS.includes((error ?? body)?.code);
 }

@@ -2,7 +2,7 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { Agent, request } from 'node:http';
 import { createInterface } from 'node:readline';
-import { json } from 'node:stream/consumers';
+import { text } from 'node:stream/consumers';
 
 const MAIN = new URL('../../apps/university/dist/main.js', import.meta.url);
 const PROBE = new URL('probe.mjs', import.meta.url);
@@ -86,8 +86,10 @@ export class UniversityProcess {
     outgoing.on('error', () => undefined); // once the answer has begun, reading it fails too
     try {
       const [answer] = await once(outgoing.end(JSON.stringify(body)), 'response');
-      const status = answer.statusCode;
-      return { status, body: status === 204 ? void answer.resume() : await json(answer) };
+      const [status, content] = [answer.statusCode, await text(answer)];
+      if (/json/.test(answer.headers['content-type'])) return { status, body: JSON.parse(content) };
+      // Nest turns requests away in plain text while it shuts down.
+      return { status, body: status === 503 && !this.ready ? { code: 'CLOSING' } : { content } };
     } catch (error) {
       return { error };
     } finally {

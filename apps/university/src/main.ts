@@ -7,6 +7,7 @@ import { UniversityModule } from './university.module.js';
 
 const app = await NestFactory.create<NestExpressApplication>(UniversityModule, {
   bodyParser: false,
+  return503OnClosing: true, // or a client that keeps its connection busy holds up a shutdown for ever
   logger: ['fatal', 'error', 'warn'],
 });
 configureHttp(app);

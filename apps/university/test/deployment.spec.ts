@@ -1,8 +1,26 @@
 import { expect, it, jest } from '@jest/globals';
 import { describeOn, sleep } from '@test-support';
+import { once } from 'node:events';
+import { Agent, request } from 'node:http';
 import { BOOT_MS, DEMO_PASSWORD, useUniversity } from './support/university.js';
 
 jest.setTimeout(2 * BOOT_MS);
+
+/** Sends SIGTERM, and slow requests over one connection for as long as the process serves it. */
+async function endWhileBusy({ url, kill }) {
+  const agent = new Agent({ keepAlive: true, maxSockets: 1 });
+  const options = { agent, method: 'POST', headers: { 'Content-Type': 'application/json' } };
+  const body = JSON.stringify({ username: '1001', password: DEMO_PASSWORD });
+  const signIn = () =>
+    once(request(`${url}/api/sign-in`, options).end(body), 'response').then(
+      ([answer]) => answer.resume().statusCode === 201,
+      () => false,
+    );
+  expect(await signIn()).toBe(true);
+  const exited = sleep(50).then(() => kill('SIGTERM'));
+  while (await signIn());
+  expect(await exited).toMatchObject({ signal: 'SIGTERM' });
+}
 
 describeOn(['sqlite', 'postgres'], 'a restart', (db) => {
   const { start, stored } = useUniversity(db);
@@ -34,7 +52,7 @@ describeOn(['sqlite', 'postgres'], 'a restart', (db) => {
     await cart.at(second).isConfirmedFor('CS101', 'CS240', 'MAT201');
     await second.visitor.seesClosed('HIS150');
 
-    await second.kill('SIGTERM');
+    await endWhileBusy(second);
     expect(second.output()).not.toMatch(/ERROR|WARN/);
   });
 });

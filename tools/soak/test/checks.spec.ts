@@ -135,6 +135,7 @@ it.each([
   [{ status: 503, body: { code: 'CONNECTION_UNAVAILABLE' } }, 'refused', true],
   [{ status: 500, body: { code: 'OUTCOME_UNKNOWN' } }, 'unknown', true],
   [{ error: { code: 'ECONNREFUSED' } }, 'refused', true],
+  [{ error: new SyntaxError('Not JSON') }, 'unknown', false],
   [{ error: { code: 'ECONNRESET' } }, 'unknown', true],
 ])('takes the answer %j as %s', (answer, outcome, explained) => {
   expect([outcomeOf(answer), isInterruption(answer)]).toEqual([outcome, explained]);
