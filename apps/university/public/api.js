@@ -14,6 +14,13 @@ export function setUser(user) {
 /** Calls the JSON API. A refusal is thrown as an error with the server's message and code. */
 export async function api(method, path, { body, headers } = {}) {
   const user = currentUser();
+  const unanswered = () => {
+    const advice =
+      method === 'GET'
+        ? 'Try again in a moment.'
+        : 'It may have done what you asked, so look before you try again.';
+    throw new Error(`The server did not answer. ${advice}`);
+  };
   const response = await fetch(`api/${path}`, {
     method,
     headers: {
@@ -22,16 +29,14 @@ export async function api(method, path, { body, headers } = {}) {
       ...(body && { 'Content-Type': 'application/json' }),
     },
     body: JSON.stringify(body),
-  }).catch(() => {
-    throw new Error('The server cannot be reached. Try again in a moment.');
-  });
-  const answer = await response.json().catch(() => undefined);
-  if (response.ok) return answer;
+  }).catch(unanswered);
+  if (response.ok) return response.status === 204 ? undefined : response.json().catch(unanswered);
 
   if (response.status === 401 && user) {
     setUser(null);
     throw new Error('Your sign-in has ended. Sign in again.');
   }
+  const answer = await response.json().catch(() => undefined);
   const { detail, message = response.statusText, code, correlationId } = answer ?? {};
   const reference = correlationId ? ` Reference: ${correlationId}` : '';
   throw Object.assign(new Error((detail ?? [message].flat().join('; ')) + reference), { code });

@@ -13,7 +13,7 @@ async function cartApi(method, path = '', body) {
     if (error.code !== 'NO_SUCH_OBJECT') throw error;
     localStorage.removeItem(handleKey());
     await showStudent();
-    throw new Error('Your cart has expired. Open a new one.', { cause: error });
+    throw new Error('Your cart has expired, or was checked out. Open a new one.', { cause: error });
   }
 }
 

@@ -16,7 +16,7 @@ if (executablePath) describeOn(['sqlite'], 'the page', suite);
 else describe.skip('the page (needs chromium on PATH)', () => suite({ engine: 'sqlite' }));
 
 function suite(db) {
-  const { start, stored } = useUniversity(db);
+  const { start, stored, newCourse } = useUniversity(db);
   const problems: string[] = [];
   let browser: Browser, server;
 
@@ -279,11 +279,26 @@ function suite(db) {
 
     await elsewhere.ok('DELETE', 'cart');
     await click(page, 'Check out');
-    await sees(page, 'alert', 'Your cart has expired.');
+    await sees(page, 'alert', 'Your cart has expired');
     await elsewhere.ok('DELETE', 'sign-in');
     await click(page, 'Open a cart');
     await sees(page, 'alert', 'Your sign-in has ended.');
     await field(page, 'Roll number or username').waitFor();
+  });
+
+  it('does not call a check-out failed when only its answer was lost', async () => {
+    const code = await newCourse();
+    const page = await open();
+    await click(page, 'Student 1002');
+    await click(page, `Add ${code}`);
+    await sees(page, 'status', `${code} is in your cart.`);
+    await page.route('**/check-out', async (route) => {
+      await route.fetch();
+      await route.abort();
+    });
+    await click(page, 'Check out');
+    await sees(page, 'alert', 'It may have done what you asked');
+    await page.getByRole('button', { name: `Drop ${code}` }).waitFor();
   });
 
   it('allows only its own files, and so does the API reference', async () => {
