@@ -11,6 +11,7 @@ import { IsISO8601, IsString, Length, Matches, MaxLength } from 'class-validator
 /** Our bodies are flat. Nesting is refused first, since enough of it overflows the validator's stack. */
 class FlatValidationPipe extends ValidationPipe {
   override async transform(value: unknown, metadata: ArgumentMetadata): Promise<unknown> {
+    if (!this.toValidate(metadata)) return value; // a global pipe also sees messages
     const nested = Object.entries(value ?? {}).find(([, field]) => field instanceof Object);
     if (nested) throw new BadRequestException([`${nested[0]} must not be a list or an object`]);
     return super.transform(value, metadata);
