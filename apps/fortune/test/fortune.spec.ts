@@ -14,3 +14,9 @@ it('says that nothing was sent, and fails, when there is no server', async () =>
   expect((await client.exited).code).toBe(1);
   expect(client.output()).toMatch(/^CallNotSentException: .*ECONNREFUSED/);
 }, 120_000);
+
+it('names a PORT that is none', async () => {
+  const process = startProcess(script('connection'), { PORT: 'eighty' });
+  expect((await process.exited).code).toBe(1);
+  expect(process.output()).toBe('PORT must be a whole number from 1 to 65535.\n');
+}, 120_000);
