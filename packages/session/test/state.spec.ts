@@ -179,7 +179,7 @@ describeOn(['sqlite'], 'saved state', (database) => {
     [Object.assign(new Date(), { zone: 'UTC' }), 'Box.value.zone cannot be saved'],
   ])('names what it cannot keep (%#)', async (value, message) => {
     const error = await rejection((await open()).roundTrip(value));
-    expect(error.code).toBe('STATE_NOT_SAVEABLE');
+    expect(error.code).toBe('STATE_UNSUPPORTED');
     expect(error.message).toContain(message);
   });
 
@@ -277,7 +277,7 @@ describeOn(['sqlite'], 'saved state', (database) => {
       const upgraded = { names: ['Ada', 'Lovelace', 'v1'], theme: 'light', line: expect.any(Item) };
       expect((await onNodeWith(Forgetful, handle)).shown.message).toContain('instance of Line');
       expect((await onNodeWith(Second, handle)).shown).toEqual(upgraded);
-      expect((await onNodeWith(First, handle)).shown).toMatchObject({ code: 'STATE_NOT_READABLE' });
+      expect((await onNodeWith(First, handle)).shown).toMatchObject({ code: 'STATE_UNREADABLE' });
       expect((await onNodeWith(Second, handle)).shown).toEqual(upgraded);
     });
   });

@@ -88,7 +88,7 @@ describe('the timer service', () => {
     ['contains itself', 'TIMER_INFO_UNSUPPORTED', single(1, { info: circular })],
     ['over 65536 bytes', 'TIMER_INFO_TOO_LARGE', single(1, { info: 'é'.repeat(20_000) })],
     ['Store the data', 'TIMER_INFO_TOO_LARGE', single(1, { info: new Array(2 ** 30) })],
-    ['is not the handle', 'INVALID_TIMER_HANDLE', (timers) => timers.fromHandle("' OR 1=1")],
+    ['is not the handle', 'INVALID_HANDLE', (timers) => timers.fromHandle("' OR 1=1")],
   ])('refuses with "%s", and stores nothing', async (text, code, work) => {
     const { run, rows } = controls(app);
     const error = await run((timers) => rejection(work(timers)));

@@ -72,7 +72,7 @@ export class BeanState {
   /** Throws an `EJBException` that names the field which cannot be saved. */
   save(instance: object, handle: string): string {
     const [problem] = this.problems;
-    if (problem) throw new EJBException(problem, { code: 'STATE_NOT_SAVEABLE' });
+    if (problem) throw new EJBException(problem, { code: 'STATE_UNSUPPORTED' });
 
     const given = this.givenFields.get(instance);
     const fields = Object.create(null) as object;
@@ -108,7 +108,7 @@ export class BeanState {
     } catch (cause) {
       throw new EJBException(
         `The saved state of a ${this.bean.name} cannot be opened, and is kept as it is: ${messageOf(cause)}`,
-        { cause, code: 'STATE_NOT_READABLE' },
+        { cause, code: 'STATE_UNREADABLE' },
       );
     }
   }
@@ -129,7 +129,7 @@ export class BeanState {
     return new EJBException(
       `${field} cannot be saved: it ${reason}. Keep plain data, a listed class or a reference ` +
         'there, or mark the field @Transient().',
-      { code: 'STATE_NOT_SAVEABLE' },
+      { code: 'STATE_UNSUPPORTED' },
     );
   }
 

@@ -100,7 +100,7 @@ export class BeanTimerService extends TimerService {
     if (!ids.isHandle(handle)) {
       throw new IllegalArgumentException(
         `${show(handle)} is not the handle of a timer. Pass what getHandle() returned.`,
-        { code: 'INVALID_TIMER_HANDLE' },
+        { code: 'INVALID_HANDLE' },
       );
     }
     await this.registry.stateOf(handle);
