@@ -32,6 +32,7 @@ export class TransactionsExtension extends ContainerExtension {
 
   override discover(deployment: Deployment): void {
     deployment.report(optionProblems(this.module, this.manager.options, MODULE_RULES));
+    if (deployment.inspection) return;
     void this.manager.resources; // hooks the data sources
     deployment.report(this.manager.problems);
   }

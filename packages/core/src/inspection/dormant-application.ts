@@ -1,5 +1,5 @@
 import { IllegalStateException } from '@nest-beans/exceptions';
-import type { Type } from '@nestjs/common';
+import type { InjectionToken, Provider, Type } from '@nestjs/common';
 import {
   ApplicationConfig,
   MetadataScanner,
@@ -11,6 +11,7 @@ import type { Module } from '@nestjs/core/injector/module.js';
 import { NoopGraphInspector } from '@nestjs/core/inspector/noop-graph-inspector.js';
 import { DependenciesScanner } from '@nestjs/core/scanner.js';
 import { optionTokens } from '../configuration/root-module.js';
+import { BeanContainer } from '../container/bean-container.js';
 import { ContainerExtension } from '../container/container-extension.js';
 
 /** The modules whose options bear on the report. The others' may need secrets, and are not made. */
@@ -19,7 +20,7 @@ const DECISIVE_MODULES = ['BeansModule', 'SecurityModule'];
 const DATABASE_MODULES = ['TypeOrmCoreModule', 'TypeOrmModule'];
 
 /**
- * Has Nest read an application's modules, but create only our extensions and what those inject.
+ * Has Nest read an application's modules, but create only our own providers and what those inject.
  * Nest's preview mode cannot serve: it creates whole modules or nothing, and runs their hooks.
  */
 export async function loadDormant(rootModule: unknown): Promise<ModulesContainer> {
@@ -42,13 +43,21 @@ export async function loadDormant(rootModule: unknown): Promise<ModulesContainer
     }
   }
   for (const module of modules.values()) {
-    for (const wrapper of module.providers.values()) {
-      if (wrapper.metatype?.prototype instanceof ContainerExtension) {
-        await injector.loadProvider(wrapper, module);
-      }
+    for (const token of ownProvidersOf(module)) {
+      await injector.loadProvider(module.getProviderByKey(token), module);
     }
   }
   return modules;
+}
+
+/** What a module of ours declares itself. That leaves out an application's class of options. */
+function ownProvidersOf({ metatype }: Module): InjectionToken[] {
+  const providers = (Reflect.getMetadata('providers', metatype) ?? []) as Provider[];
+  const tokens = providers.map((provider) => ('provide' in provider ? provider.provide : provider));
+  const isOurs = (token: InjectionToken): boolean =>
+    token === BeanContainer ||
+    (typeof token === 'function' && token.prototype instanceof ContainerExtension);
+  return tokens.some(isOurs) ? tokens : [];
 }
 
 function disarm(module: Module): void {

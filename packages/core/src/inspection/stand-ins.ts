@@ -41,7 +41,10 @@ export function defineUnlisted(
   const covered = new Set(listed.flatMap(lineageOf));
   return classes
     .filter((type) => !covered.has(type) && !kindAnnotation.onClass(type))
-    .map((type) => container.define(type as Type<object>, host));
+    .map((type: Type<object>) => {
+      container.attach(standInFor(type), host);
+      return container.define(type, host);
+    });
 }
 
 /** Only an entity's home is constructed, because its finders are fields. */

@@ -42,13 +42,20 @@ export async function loadReport(file: ModuleFile): Promise<InspectionReport> {
     return await Promise.race([importAndInspect(file), failure]);
   } catch (cause) {
     if (cause instanceof InspectError) throw cause;
-    const reason = cause instanceof Error ? cause.message : String(cause);
-    throw new InspectError('INSPECT_LOAD_FAILED', `${path} cannot be inspected. ${reason}`, {
-      cause,
-    });
+    throw new InspectError(
+      'INSPECT_LOAD_FAILED',
+      `${path} cannot be inspected. ${reasonOf(cause)}`,
+      { cause },
+    );
   } finally {
     process.off('beforeExit', onStall).off('exit', onExit);
   }
+}
+
+/** An error with a code explains itself. Any other needs its stack to be found. */
+function reasonOf(error: unknown): string {
+  if (!(error instanceof Error)) return String(error);
+  return 'code' in error ? error.message : (error.stack ?? error.message);
 }
 
 async function importAndInspect(file: ModuleFile): Promise<InspectionReport> {
@@ -58,14 +65,14 @@ async function importAndInspect(file: ModuleFile): Promise<InspectionReport> {
   const rootModule = await importRootModule(file);
 
   const [inspect, another] = new Set(announcements.map((one) => one.inspect));
-  if (!inspect) throw new Error('It uses no decorator of Nest Beans.');
-  if (another) throw new Error('It loads two copies of @nest-beans/core. Install only one.');
+  if (!inspect) throw unfit(file, 'uses no decorator of Nest Beans');
+  if (another) throw unfit(file, 'loads two copies of @nest-beans/core. Install only one');
   return inspect(rootModule, [...new Set(announcements.map(({ type }) => type))]);
 }
 
 /** A file that starts the application gets as far as naming its module to `NestFactory`. */
 async function importRootModule(file: ModuleFile): Promise<unknown> {
-  const { NestFactory } = await importFile(nestOf(file.path));
+  const { NestFactory } = await importFile(nestOf(file));
   const started = new Promise((resolve) => {
     const hold = (module: unknown): Promise<never> => new Promise(() => resolve(module));
     Object.assign(NestFactory as object, {
@@ -78,11 +85,15 @@ async function importRootModule(file: ModuleFile): Promise<unknown> {
   return file.exportName === undefined ? Promise.race([started, exported]) : exported;
 }
 
-function nestOf(path: string): string {
+function unfit({ path }: ModuleFile, reason: string): InspectError {
+  return new InspectError('INSPECT_LOAD_FAILED', `${path} ${reason}.`);
+}
+
+function nestOf(file: ModuleFile): string {
   try {
-    return createRequire(path).resolve('@nestjs/core');
+    return createRequire(file.path).resolve('@nestjs/core');
   } catch {
-    throw new Error('It has no @nestjs/core. Install the dependencies of the application.');
+    throw unfit(file, 'has no @nestjs/core. Install the dependencies of the application');
   }
 }
 

@@ -1,4 +1,4 @@
-import { readFileSync, statSync } from 'node:fs';
+import { readFileSync, statSync, type Stats } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join, resolve } from 'node:path';
 import { InspectError } from './inspect.error.js';
@@ -22,9 +22,7 @@ const COMMENT_LINE = /^\s*(?:\/\/|\/?\*).*/gm;
  */
 export function findModuleFile(cwd: string, given = '.', exportName?: string): ModuleFile {
   const target = resolve(cwd, given);
-  const path = statSync(target, { throwIfNoEntry: false })?.isDirectory()
-    ? entryIn(target)
-    : target;
+  const path = statOf(target)?.isDirectory() ? entryIn(target) : target;
   if (!isFile(path)) throw noModule(`There is no file ${path}. Build the application first.`);
   if (!/\.[cm]?js$/.test(path)) {
     throw noModule(`${path} is not JavaScript. Build the application, and name the compiled file.`);
@@ -89,10 +87,14 @@ function originOf(source: string, local: string, member?: string): ModuleFile | 
 }
 
 function isFile(path: string): boolean {
+  return statOf(path)?.isFile() ?? false;
+}
+
+function statOf(path: string): Stats | undefined {
   try {
-    return statSync(path).isFile();
+    return statSync(path);
   } catch {
-    return false;
+    return undefined;
   }
 }
 
