@@ -224,7 +224,7 @@ const DESCRIPTORS = {
         resource('timers', 'javax.ejb.TimerService'),
       ),
       session('Plain', 'Stateless', resource('tx', 'javax.transaction.UserTransaction')),
-      listener('Audit'),
+      listener('Audit', tag('security-identity', tag('run-as', tag('role-name', 'manager')))),
       entity('Team', ['id'], query('finder()', 'SELECT OBJECT(t) FROM Team t')),
       entity('Member', ['id', 'salary']),
       entity('Bare', []),
@@ -232,7 +232,7 @@ const DESCRIPTORS = {
     [
       allow('manager', 'LocalHome:Tab.createtrial', 'Audit.onMessage', 'Member.*'),
       allow('manager', 'Team.ejbHomeCount', 'Team.disband'),
-      attribute('Supports', 'Alarm.ring'),
+      attribute('Supports', 'Alarm.ring', 'Audit.onMessage'),
       designate('a.Late', 'false'),
       designate('b.Late', 'true'),
     ],
@@ -412,6 +412,12 @@ describe('a descriptor with oddities', () => {
     const { get, admitted } = await run('oddities');
     expect(await admitted(() => get('TabHome').createTrial())).toBe('manager');
     expect(get('TabHome').create).toBeUndefined();
+  });
+
+  it('gives a listener its attribute and its run-as role', () => {
+    expect(textOf('listeners/audit.listener.ts')).toContain(
+      "@Transactional('NotSupported')\n@RunAs('manager')\nexport class Audit",
+    );
   });
 
   it('puts an ejbHome method on the home, with its permission', async () => {
