@@ -20,7 +20,6 @@ export function methodEntries({
 
 /** What in an assembly matches no bean or method, or has no module to honour it. */
 export function nameProblems(assembly: Assembly, { beans, container }: Deployment): string[] {
-  const imported = container.extensions.map(({ module }) => module);
   return Object.entries(assembly.beans ?? {}).flatMap(([name, settings]) => {
     const named = beans.filter((bean) => bean.name === name || bean.owner?.name === name);
     if (named.length === 0) {
@@ -33,7 +32,7 @@ export function nameProblems(assembly: Assembly, { beans, container }: Deploymen
     return [
       ...unknownMethods(name, settings, named),
       ...neededModules(settings)
-        .filter((module) => !imported.includes(module))
+        .filter((module) => !container.imports(module))
         .map((module) => `The assembly's ${name} needs ${module}. Import ${module}.forRoot().`),
     ];
   });

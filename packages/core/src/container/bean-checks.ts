@@ -6,13 +6,10 @@ import { missingModules } from './missing-modules.js';
 
 /** Reports every decorator on a bean that would otherwise have no effect. */
 export function checkBean(bean: Bean, deployment: Deployment): void {
-  const { extensions } = deployment.container;
-  const isImported = (module?: string): boolean =>
-    module === undefined || extensions.some((extension) => extension.module === module);
   const uses = allUses(bean.type);
 
   const problems = [
-    ...missingModules(bean.type, isImported),
+    ...missingModules(bean.type, deployment.container),
     ...uses.flatMap((use) => misplaced(use, bean) ?? repeated(use, uses) ?? []),
     ...bypassingFields(bean, bean.functionFields),
     ...earlyBindings(bean),

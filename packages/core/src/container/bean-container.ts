@@ -54,6 +54,11 @@ export class BeanContainer implements OnModuleInit {
     return this.beansByType.get(type);
   }
 
+  /** Whether the application imports one of our modules. Known from the boot on. */
+  imports(module: string): boolean {
+    return this.extensions.some((extension) => extension.module === module);
+  }
+
   /** The current call, if it belongs to this application. */
   currentCall(): Call | undefined {
     return Call.current(this);

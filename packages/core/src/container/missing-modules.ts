@@ -3,13 +3,14 @@ import type { Type } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import { allUses, placeOf } from '../definitions/annotation.js';
 import type { KindDeclaration } from '../definitions/bean-kind.js';
+import type { BeanContainer } from './bean-container.js';
 import { registrations } from './providers.js';
 
 /** A problem for each decorator on a class that none of the imported modules would honour. */
-export function missingModules(type: Type, isImported: (module?: string) => boolean): string[] {
+export function missingModules(type: Type, container?: BeanContainer): string[] {
   return allUses(type).flatMap((use) => {
     const module = use.annotation.module ?? (use.value as Partial<KindDeclaration>).kind?.module;
-    if (isImported(module)) return [];
+    if (container && (module === undefined || container.imports(module))) return [];
     const needed = module ?? 'BeansModule';
     return `${placeOf(use)} has ${use.decorator}, which needs ${needed}. Import ${needed}.forRoot().`;
   });
@@ -19,6 +20,6 @@ export function missingModules(type: Type, isImported: (module?: string) => bool
 export function refuseWithoutContainer(first: Type, modules?: ModulesContainer): never {
   const others = modules ? registrations(modules).filter(({ constructed }) => constructed) : [];
   const types = [first, ...others.flatMap(({ type }) => type ?? [])];
-  const problems = types.flatMap((type) => missingModules(type, () => false));
+  const problems = types.flatMap((type) => missingModules(type));
   throw new DeploymentException([...new Set(problems)]);
 }

@@ -26,7 +26,7 @@ export async function inspectApplication(
   const all = registrations(modules);
   const container = all.find(({ type }) => type === BeanContainer)?.wrapper.instance;
   if (!(container instanceof BeanContainer)) {
-    const problems = all.flatMap(({ type }) => (type ? missingModules(type, () => false) : []));
+    const problems = all.flatMap(({ type }) => (type ? missingModules(type) : []));
     throw new DeploymentException([
       'The module imports none of the modules of Nest Beans. Is it the root module?',
       ...new Set(problems),
@@ -38,17 +38,14 @@ export async function inspectApplication(
   attachStandIns(container, modules);
   const deployment = container.gather({ classes });
   deployment.begin(Promise.resolve());
-  const { extensions } = container;
-  const isImported = (module?: string): boolean =>
-    module === undefined || extensions.some((extension) => extension.module === module);
   // One that needs a module which is not there would have stopped the boot, were it in use.
-  const usable = classes.filter((type) => missingModules(type, isImported).length === 0);
+  const usable = classes.filter((type) => missingModules(type, container).length === 0);
   const unlisted = defineUnlisted(container, modules, usable);
   for (const { type, moduleRef } of unlisted) deployment.add(type, moduleRef);
 
   await discoverBeans(deployment);
   const descriptions: Description[] = [];
-  for (const extension of extensions) {
+  for (const extension of container.extensions) {
     descriptions.push((await extension.describe?.(deployment)) ?? {});
   }
   deployment.refuseIfFaulty();

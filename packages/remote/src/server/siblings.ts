@@ -15,7 +15,7 @@ export interface Siblings {
 /** Loads only the packages that the application uses, so that a client needs none of them. */
 export async function loadSiblings(container: BeanContainer): Promise<Siblings> {
   const ifImported = async <T>(module: string, load: () => Promise<T>): Promise<T | undefined> =>
-    container.extensions.some((extension) => extension.module === module) ? load() : undefined;
+    container.imports(module) ? load() : undefined;
   const provider = <T>(type: abstract new (...args: never[]) => T): T | undefined =>
     [...container.providersOf(type).keys()][0];
 
