@@ -3,6 +3,7 @@ import {
   ANONYMOUS,
   ContainerExtension,
   optionProblems,
+  type Bean,
   type BeanMethod,
   type Call,
   type ClientView,
@@ -29,6 +30,7 @@ import { MODULE_RULES, OPTIONS, type SecurityOptions } from './security.options.
 export class SecurityExtension extends ContainerExtension {
   readonly module = 'SecurityModule';
   private declared: ReadonlySet<string> = new Set();
+  private readonly runAsPrincipals = new Map<Bean, Principal | undefined>();
 
   constructor(@Inject(OPTIONS) private readonly options: SecurityOptions) {
     super();
@@ -52,12 +54,11 @@ export class SecurityExtension extends ContainerExtension {
       local: this.permissionOf(method, 'local'),
       remote: this.permissionOf(method, 'remote'),
     };
-    const runAs = runAsOf(method.bean);
-    if (!runAs && Object.values(permissions).every(({ value }) => value === 'unchecked')) {
+    const outgoing = this.outgoingOf(method.bean);
+    if (!outgoing && Object.values(permissions).every(({ value }) => value === 'unchecked')) {
       return undefined;
     }
 
-    const outgoing = runAs && runAsPrincipal(runAs.value);
     return {
       security: (next) => (call) => {
         const permission = permissions[call.view];
@@ -95,8 +96,8 @@ export class SecurityExtension extends ContainerExtension {
 
   override prepareCallback(frame: Call): void {
     // A callback that the pool runs belongs to no call, and gets no identity at all.
-    const runAs = frame.parent && frame.bean && runAsOf(frame.bean);
-    if (runAs) frame.outgoing = runAsPrincipal(runAs.value);
+    const outgoing = frame.parent && frame.bean && this.outgoingOf(frame.bean);
+    if (outgoing) frame.outgoing = outgoing;
   }
 
   override signInRefusal(method: BeanMethod, view: ClientView): Error | undefined {
@@ -110,8 +111,16 @@ export class SecurityExtension extends ContainerExtension {
     return this.hasRole(caller, Object.hasOwn(links, role) ? links[role]! : role);
   }
 
-  /** Who may call a method, and where that was decided. */
-  permissionOf(method: BeanMethod, view: ClientView): Effective<Permission> {
+  /** Kept, because every callback of every entity asks. */
+  private outgoingOf(bean: Bean): Principal | undefined {
+    if (!this.runAsPrincipals.has(bean)) {
+      const runAs = runAsOf(bean);
+      this.runAsPrincipals.set(bean, runAs && runAsPrincipal(runAs.value));
+    }
+    return this.runAsPrincipals.get(bean);
+  }
+
+  private permissionOf(method: BeanMethod, view: ClientView): Effective<Permission> {
     return permissionOf(method, view, this.options.denyByDefault ?? false);
   }
 

@@ -1,10 +1,10 @@
-import type { Bean, BeanMethod, ClientView } from '@nest-beans/core/internal';
+import type { Bean, BeanMethod, ClientView, RuleSource } from '@nest-beans/core/internal';
 import { permissionAnnotation, runAsAnnotation, type Permission } from './permission.decorators.js';
 
 /** A rule in force, and where it came from. */
 export interface Effective<T> {
   readonly value: T;
-  readonly source: 'assembly' | 'method' | 'class' | 'default';
+  readonly source: RuleSource;
 }
 
 /** Who may call a method. The assembly beats the method's decorator, which beats the class's. */
