@@ -5,7 +5,7 @@ import type { Destination } from './destination.js';
 import type { MessageHeaders, MessageProperties } from './message.js';
 
 /** Rises when a change would keep an older release from reading a message. */
-const VERSION = 1;
+export const VERSION = 1;
 
 /** All that travels with a body. Times are milliseconds since 1970. */
 export interface Stamp {

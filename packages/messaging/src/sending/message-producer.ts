@@ -10,7 +10,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { randomUUID } from 'node:crypto';
 import { encodeBody } from '../messages/body-codec.js';
 import { describe, isDestinationName, keyOf, type Destination } from '../messages/destination.js';
-import { seal, type Stamp } from '../messages/envelope.js';
+import { seal, VERSION, type Stamp } from '../messages/envelope.js';
 import type { MessageProperties, SendOptions } from '../messages/message.js';
 import { MessagingRuntime } from '../messaging-runtime.js';
 import { MessagingTelemetry } from '../messaging-telemetry.js';
@@ -113,7 +113,7 @@ export class MessageProducer {
     const timestamp = Date.now();
     const expiresAt = timeToLiveMs === undefined ? undefined : timestamp + timeToLiveMs;
     const stamp: Stamp = {
-      v: 1,
+      v: VERSION,
       id,
       timestamp,
       kind: to.kind,

@@ -1,6 +1,6 @@
+import { within } from '@nest-beans/core/internal';
 import { Controller, UseFilters, type OnModuleDestroy } from '@nestjs/common';
 import { Ctx, MessagePattern, Payload, RmqContext } from '@nestjs/microservices';
-import { Deadline } from '../client/deadline.js';
 import { Peers } from '../client/peers.js';
 import { refusal } from '../remote.exceptions.js';
 import { RemoteExtension } from '../remote.extension.js';
@@ -52,7 +52,7 @@ export class RemoteController implements OnModuleDestroy {
   /** The first hook of a shutdown, while the beans and their databases still work. */
   async onModuleDestroy(): Promise<void> {
     this.closing = true;
-    await Promise.allSettled([new Deadline(SHUTDOWN_GRACE_MS).race(Promise.all(this.running))]);
+    await within(SHUTDOWN_GRACE_MS, Promise.all(this.running));
   }
 }
 
