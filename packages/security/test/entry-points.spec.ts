@@ -21,7 +21,7 @@ import {
   UseGuards,
   UseInterceptors,
 } from '@nestjs/common';
-import { NestFactory } from '@nestjs/core';
+import { ExternalContextCreator, NestFactory } from '@nestjs/core';
 import { ClientProxyFactory, MessagePattern, Transport } from '@nestjs/microservices';
 import { AuthGuard, PassportStrategy } from '@nestjs/passport';
 import { ExpressAdapter } from '@nestjs/platform-express';
@@ -252,6 +252,54 @@ describe('in a hybrid microservice without inheritAppConfig', () => {
     expect(opened).toBe(0);
     expect(await send('bean', { token: 'secret' })).toEqual({ by: '7' });
     expect(await send('transactional', {})).toBe(true);
+  });
+});
+
+describe("behind Nest's context for other kinds of handler", () => {
+  /** Wraps a handler as `@nestjs/graphql` wraps a resolver. */
+  async function handlerOf(type) {
+    const app = await (await create([])).init();
+    const resolver = { open: () => app.get(Vault).open() };
+    const creator = app.get(ExternalContextCreator);
+    const none = undefined;
+    const handler = creator.create(
+      resolver,
+      resolver.open,
+      'open',
+      none,
+      none,
+      none,
+      none,
+      none,
+      type,
+    );
+    return { handler, security: app.get(SecurityContext) };
+  }
+
+  it("a GraphQL resolver's caller is its request's user, whoever started the server", async () => {
+    const { handler, security } = await handlerOf('graphql');
+    const resolve = (req, args = {}) => handler({}, args, { req }, {});
+    expect(await resolve({ user: USERS.ann })).toEqual({ by: '7' });
+    await expect(resolve({ user: USERS.bob })).rejects.toMatchObject({ code: 'ACCESS_DENIED' });
+    await expect(
+      security.withCaller({ name: 'boot', roles: ['keeper'] }, () =>
+        resolve({}, { user: USERS.ann }),
+      ),
+    ).rejects.toMatchObject({ code: 'UNAUTHENTICATED' });
+  });
+
+  it('a message without a user is anonymous, whoever started the server', async () => {
+    const { handler, security } = await handlerOf('rpc');
+    await expect(
+      security.withCaller({ name: 'boot', roles: ['keeper'] }, () => handler({}, {})),
+    ).rejects.toMatchObject({ exception: { fields: { code: 'UNAUTHENTICATED' } } });
+  });
+
+  it("a WebSocket handler's caller is anonymous, whatever its client holds", async () => {
+    const { handler } = await handlerOf('ws');
+    await expect(handler({ user: USERS.ann }, { user: USERS.ann })).rejects.toMatchObject({
+      code: 'UNAUTHENTICATED',
+    });
   });
 });
 

@@ -10,15 +10,15 @@ import { Principals } from './principals.js';
 
 interface HasUser {
   readonly user?: unknown;
-  readonly req?: HasUser;
 }
 
-/** Where a guard leaves the user, by kind of handler. Never a payload: the client writes that. */
-const USER_OF: Record<string, ((context: ExecutionContext) => unknown) | undefined> = {
-  http: (context) => context.switchToHttp().getRequest<HasUser>().user,
-  rpc: (context) => context.switchToRpc().getContext<HasUser | undefined>()?.user,
-  graphql: (context) => context.getArgByIndex<HasUser | undefined>(2)?.req?.user,
-};
+/** What a guard leaves the user on, by kind of handler. Never a payload: the client writes that. */
+const REQUEST_OF: Record<string, ((context: ExecutionContext) => HasUser | undefined) | undefined> =
+  {
+    http: (context) => context.switchToHttp().getRequest<HasUser>(),
+    rpc: (context) => context.switchToRpc().getContext<HasUser | undefined>() ?? {},
+    graphql: (context) => context.getArgByIndex<{ req?: HasUser } | undefined>(2)?.req,
+  };
 
 /** Makes the user that the guards established the caller of all that the handler calls. */
 @Injectable()
@@ -30,12 +30,15 @@ export class CallerInterceptor implements NestInterceptor {
 
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
     const type = context.getType<string>();
-    const user = USER_OF[type]?.(context);
-    if (!user && type !== 'http') return next.handle();
+    const request = REQUEST_OF[type]?.(context);
+    if (!request) return next.handle();
+    const isAnonymous = !request.user && !this.container.currentCall()?.outgoing.authenticated;
+    if (type === 'rpc' && isAnonymous) return next.handle();
 
-    // A request starts afresh, whatever frame the server or its socket was opened in.
-    const frame = type === 'http' ? Call.root(this.container) : Call.scope(this.container);
-    frame.caller = frame.outgoing = this.principals.ofUser(user);
+    // A request has its own caller, whatever frame the server or its socket was opened in. A
+    // message keeps the rest of its frame, which may hold the transaction of its delivery.
+    const frame = type === 'rpc' ? Call.scope(this.container) : Call.root(this.container);
+    frame.caller = frame.outgoing = this.principals.ofUser(request.user);
     return new Observable((subscriber) => frame.enter(() => next.handle().subscribe(subscriber)));
   }
 }
