@@ -28,7 +28,7 @@ export async function openCampus(run, random) {
     const code = `C${++courses}`;
     await database.rows('INSERT INTO course VALUES ($1, $1, $2, $2, false, NULL)', [
       code,
-      random.between(10, 50),
+      random.between(5, 30),
     ]);
     return { code, refusals: 0 };
   }

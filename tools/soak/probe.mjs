@@ -5,14 +5,15 @@ import pg from 'pg';
 const LOOKS = 20;
 const LOOK_MS = 25;
 
-let pool;
+const pools = new Set();
 const { connect } = pg.Pool.prototype;
 pg.Pool.prototype.connect = function (...args) {
-  pool ??= this;
+  pools.add(this);
   return connect.apply(this, args);
 };
 
 process.on('message', async () => {
+  const [pool] = pools; // the sample has one
   // Background work borrows connections for a moment. What has leaked is there at every look.
   let [sockets, borrowed] = [Infinity, Infinity];
   for (let look = 0; look < LOOKS; look++) {
