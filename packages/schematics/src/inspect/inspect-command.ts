@@ -2,7 +2,7 @@ import { parseArgs } from 'node:util';
 import { filterReport } from './filter-report.js';
 import { InspectError } from './inspect.error.js';
 import { loadReport } from './load-report.js';
-import { findModuleFile } from './module-file.js';
+import { findModuleFile, workingFolder } from './module-file.js';
 import { toText } from './report-text.js';
 
 const HELP = `Usage: nest-beans inspect [path] [options]
@@ -58,6 +58,7 @@ function parse(argv: string[]): Arguments {
 async function run({ values, positionals: [path] }: Arguments, cwd: string): Promise<void> {
   const { bean: beans = [], role: roles = [], json } = values;
   const file = findModuleFile(cwd, path, values.export);
+  process.chdir(workingFolder(cwd, path)); // its .env, its descriptor and its WSDLs are found from there
 
   // Whatever the application prints must not get into the report.
   const { stdout, stderr } = process;

@@ -10,6 +10,8 @@ type Exports = Record<string, unknown>;
 
 /** Not imported: the only copy of that package in this process must be the application's. */
 const CHANNEL: typeof DECORATED_CHANNEL = 'nest-beans:decorated';
+/** For a file that never names a module, while something keeps the process alive. */
+const LOAD_LIMIT_MS = 120_000;
 const MODULE_KEYS = ['imports', 'providers', 'controllers', 'exports'];
 
 // This package is compiled to CommonJS, which would turn import() into require().
@@ -34,6 +36,7 @@ export async function loadReport(file: ModuleFile): Promise<InspectionReport> {
     console.error(`INSPECT_LOAD_FAILED: ${path} ended the process while it was being imported.`);
     process.exitCode = 1;
   };
+  const limit = setTimeout(onStall, LOAD_LIMIT_MS).unref();
   process.once('beforeExit', onStall).once('exit', onExit);
   // A client that an import has left connecting in the background has no bearing on the rules.
   process.on('uncaughtException', (error) => error instanceof Restrained || fail(error));
@@ -48,6 +51,7 @@ export async function loadReport(file: ModuleFile): Promise<InspectionReport> {
       { cause },
     );
   } finally {
+    clearTimeout(limit);
     process.off('beforeExit', onStall).off('exit', onExit);
   }
 }

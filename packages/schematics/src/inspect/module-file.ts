@@ -86,6 +86,12 @@ function originOf(source: string, local: string, member?: string): ModuleFile | 
   return undefined;
 }
 
+/** The folder that the application would be started in. */
+export function workingFolder(cwd: string, given = '.'): string {
+  const target = resolve(cwd, given);
+  return statOf(target)?.isDirectory() ? target : cwd;
+}
+
 function isFile(path: string): boolean {
   return statOf(path)?.isFile() ?? false;
 }

@@ -90,9 +90,15 @@ describe('nest-beans inspect', () => {
     });
   }, 120_000);
 
-  it('stops the fortune server, which declares its own module, before it starts', async () => {
+  it('stops the fortune server, which declares its own module, in its folder and before it starts', async () => {
+    const check = `import { readFileSync } from 'node:fs'; readFileSync('.env');`;
     const server = `import '${new URL('apps/fortune/src/server.ts', repository)}';`;
-    const { code, stdout, stderr } = await inspect(project({ 'dist/server.js': server }));
+    const folder = project({
+      'dist/server.js': `import './check.js'; ${server}`,
+      'dist/check.js': check,
+      '.env': '',
+    });
+    const { code, stdout, stderr } = await inspect(scratch, [folder]);
     expect({ code, stderr }).toEqual({ code: 0, stderr: '' });
     expect(stdout).toMatch(/getFortune +remote +everybody \(default\)/);
   }, 120_000);
