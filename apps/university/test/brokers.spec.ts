@@ -3,7 +3,7 @@ import { describeOn, eventually } from '@test-support';
 import { installedBrokers, startNats, startRabbitMq } from '../../../tools/test-support/brokers.js';
 import { BOOT_MS, useUniversity } from './support/university.js';
 
-// The sample's queue has a fixed name, so each run needs a broker of its own.
+// The suite stops its broker, so it needs one of its own.
 for (const [name, startBroker] of [
   ['rabbitmq', startRabbitMq],
   ['nats', startNats],
@@ -19,7 +19,7 @@ function suite(db, startBroker) {
 
   beforeAll(async () => {
     broker = await startBroker();
-    ({ visitor } = await start({ BROKER_URL: broker.url }));
+    ({ visitor } = await start({ BROKER_URL: broker.url, ENROLMENT_QUEUE: 'seats' }));
   }, 3 * BOOT_MS);
   afterAll(() => broker?.dispose());
 
@@ -51,6 +51,9 @@ function suite(db, startBroker) {
       expect([removed.status, staying.status]).toEqual([200, 200]);
       await (await visitor.signIn('demo-registrar')).ok('DELETE', `students/${removed.rollNumber}`);
       await staying.cart.isConfirmedFor();
+      expect(await sql('SELECT DISTINCT destination FROM beans_messages')).toEqual([
+        { destination: expect.stringContaining('seats') },
+      ]);
 
       await broker.start();
       await staying.cart.isConfirmedFor(code);

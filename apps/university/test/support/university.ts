@@ -10,6 +10,7 @@ export const DEMO_PASSWORD = 'nest-beans';
 const UNSET = {
   DATABASE_URL: '',
   BROKER_URL: '',
+  ENROLMENT_QUEUE: '',
   DEMO: '',
   REGISTRAR_PASSWORD: '',
   FORTUNES: '',
