@@ -9,9 +9,9 @@ export type Route = MethodReport['via'];
 /** One package's part of an inspection. It answers from the values that its steps are built of. */
 export interface Description {
   /** Adds to the ways to a method, or takes from them. Asked once every package has described. */
-  routes?(method: BeanMethod, routes: Set<Route>): void;
-  access?(method: BeanMethod, view: ClientView): MethodReport['access'];
-  transaction?(method: BeanMethod, view: ClientView): MethodReport['transaction'];
-  runAs?(bean: Bean): BeanReport['runAs'];
+  readonly routes?: (method: BeanMethod, routes: Set<Route>) => void;
+  readonly access?: (method: BeanMethod, view: ClientView) => MethodReport['access'];
+  readonly transaction?: (method: BeanMethod, view: ClientView) => MethodReport['transaction'];
+  readonly runAs?: (bean: Bean) => BeanReport['runAs'];
   readonly roles?: readonly RoleReport[];
 }

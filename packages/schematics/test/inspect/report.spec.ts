@@ -107,7 +107,7 @@ describe.each([{ denyByDefault: false }, { denyByDefault: true }])(
   (options) => {
     let report, rows, app, url, port;
     const clients = new Map();
-    const callers = () => [undefined, ...Object.values<any>(fixture.IDENTITIES)];
+    const callers = () => [undefined, ...Object.values(fixture.IDENTITIES)];
 
     beforeAll(async () => {
       const module = fixture.bank(options);
