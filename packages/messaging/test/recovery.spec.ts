@@ -252,7 +252,8 @@ describeEachDatabase('upkeep', (database) => {
     const { effects, settled, deadLetters, logged } = await boot([listener({ queue })]);
     await settled();
 
-    expect([await effects(), logged.errors.length]).toEqual([['sound'], 1]);
+    // The error is logged just after the commit that settles the message.
+    await until(async () => [await effects(), logged.errors.length], [['sound'], 1]);
     const [letter] = await deadLetters.list();
     expect(letter).toMatchObject({
       reason: 'undecodable',
