@@ -6,5 +6,4 @@ export {
 export { MESSAGE_DRIVEN } from './beans/message-driven.decorator.js';
 export { MessageObservers, type MessageObserver } from './delivery/observers.js';
 export type { DrainOptions } from './delivery/workers.js';
-export { encodeBody, reviveBody, type TypeTree } from './messages/body-codec.js';
 export { MessagingRuntime } from './messaging-runtime.js';
