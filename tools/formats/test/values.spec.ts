@@ -32,6 +32,7 @@ const TABLE = [
   [{ gone: undefined },  '',                          SAME,    {},           SAME,    SAME],
   [new Date(NaN),        'is an invalid Date',        SAME,    REFUSED,      SAME,    SAME],
   [/a/,                  'is an instance of RegExp',  SAME,    REFUSED,      REFUSED, REFUSED],
+  [new URL('a:b'),       'is an instance of URL',     SAME,    REFUSED,      REFUSED, REFUSED],
   [{ constructor: 1 },   'has a field named',         SAME,    SAME,         SAME,    REFUSED],
 ];
 
