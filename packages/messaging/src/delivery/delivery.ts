@@ -7,7 +7,7 @@ import type { Contents } from '../messages/envelope.js';
 import type { Message } from '../messages/message.js';
 import { MessagingException } from '../messaging.exception.js';
 import type { Database } from '../store/database.js';
-import { deleteMessage, type ClaimedMessage } from '../store/message-rows.js';
+import type { ClaimedMessage } from '../store/message-rows.js';
 
 /** One attempt to handle one message. */
 export class Delivery {
@@ -51,15 +51,8 @@ export class Delivery {
     this.acknowledged = this.committed;
     this.transaction = transaction;
     transaction.register({
-      beforeCompletion: async () => {
-        if (await deleteMessage(this.database.within(transaction), this.claimed.id)) return;
-        this.superseded = true;
-        throw new MessagingException(
-          `Message ${this.message.id} was settled by another delivery while this one ran, so ` +
-            'this one is rolled back. If handlers block the event loop, raise leaseMs.',
-          { code: 'MESSAGE_SUPERSEDED' },
-        );
-      },
+      beforeCompletion: () =>
+        this.database.removeWith(transaction, this.claimed.id, () => this.supersede()),
     });
   }
 
@@ -77,6 +70,15 @@ export class Delivery {
     if (!transaction || transaction.isOpen || transaction.outcome) return;
     const reason = transaction.endedError();
     if (reason instanceof TransactionTimeoutException) void this.interrupt(reason);
+  }
+
+  private supersede(): Error {
+    this.superseded = true;
+    return new MessagingException(
+      `Message ${this.message.id} was settled by another delivery while this one ran, so ` +
+        'this one is rolled back. If handlers block the event loop, raise leaseMs.',
+      { code: 'MESSAGE_SUPERSEDED' },
+    );
   }
 }
 

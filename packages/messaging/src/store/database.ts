@@ -99,6 +99,12 @@ export class Database {
       );
   }
 
+  /** Removes a message with a transaction. Of all that try, whatever they believe they own, one commits. */
+  removeWith(transaction: Transaction, id: number, refusal: () => Error): Promise<void> {
+    const sql = this.render('DELETE FROM {messages} WHERE id = ?');
+    return transaction.branchOn(this.resource).commitOnlyIf(sql, [id], refusal);
+  }
+
   /** Does the workers' own bookkeeping, in a transaction that belongs to no call. */
   alone<T>(work: (sql: Sql) => Promise<T>): Promise<T> {
     // Anything stricter makes workers wait for each other's gap locks, or fail to serialize.

@@ -53,11 +53,6 @@ export async function insertCopies(sql: Sql, message: NewMessage): Promise<void>
   await sql(INSERT_COPIES, delayMs, expiresAt ?? null, payload, destination);
 }
 
-/** Removes a message. Of all who try, whatever they believe they own, one is told `true`. */
-export async function deleteMessage(sql: Sql, id: number): Promise<boolean> {
-  return (await sql('DELETE FROM {messages} WHERE id = ?', id)).affected > 0;
-}
-
 /** The key under which a lane remembers a message from a broker. */
 export function receiptFor(lane: string, messageId: string): string {
   return digest(lane, messageId);

@@ -23,6 +23,14 @@ export interface Statement {
   readonly plain?: true;
 }
 
+/** An UPDATE or DELETE that has to find a row for its transaction to commit. */
+export interface CommitCondition {
+  readonly sql: string;
+  readonly parameters: (string | number)[];
+  /** Called if it found none. */
+  unmet(): void;
+}
+
 /** How to run one statement. */
 export interface StatementOptions {
   /** Worth it for SQL that recurs. */
@@ -59,6 +67,8 @@ export interface Connection {
   /** Whether an error of {@link beginWith} is the BEGIN's, and not the statement's. */
   failedToBegin?(error: unknown): boolean;
   execute(sql: string, parameters: unknown[], options: StatementOptions): Promise<StatementResult>;
+  /** Keeps a condition to send with the COMMIT, in one round trip. Returns `false` if it cannot. */
+  holdUntilCommit?(condition: CommitCondition): boolean;
   /** Resolves to `false` if the database rolled back instead. Commit or rollback comes next. */
   prepare(): Promise<boolean>;
   /** Resolves to `false` if the database rolled back instead. */

@@ -6,6 +6,7 @@ import {
   isDatabaseReply,
   PATIENCE_MS,
   type BeginOptions,
+  type CommitCondition,
   type Connection,
   type Damage,
   type Statement,
@@ -27,6 +28,7 @@ import { postgresTwoPhase } from './postgres.two-phase.js';
 const MAX_PREPARED = 512;
 /** "Cached plan must not change result type" and "prepared statement does not exist". */
 const STALE_STATEMENT = new Set(['0A000', '26000']);
+const DIVISION_BY_ZERO = '22012';
 const CLIENT_TIMEOUT = 'Query read timeout';
 const NAME_PREFIX = `beans_${randomBytes(4).toString('hex')}_`;
 
@@ -36,6 +38,7 @@ export class PostgresConnection implements Connection {
   private preparedId: string | undefined;
   private prepared = false;
   private opening: Opening | undefined;
+  private condition: CommitCondition | undefined;
   /** The last error whose statement was undone alone. */
   private undone: unknown;
 
@@ -84,6 +87,13 @@ export class PostgresConnection implements Connection {
     );
   }
 
+  holdUntilCommit(condition: CommitCondition): boolean {
+    // Subscribers are told of each statement before and after it runs.
+    if (this.condition || this.preparedId || this.dataSource.subscribers.length > 0) return false;
+    this.condition = condition;
+    return true;
+  }
+
   async prepare(): Promise<boolean> {
     const { command } = await this.send({ text: `PREPARE TRANSACTION '${this.preparedId}'` });
     return (this.prepared = command === 'PREPARE');
@@ -91,6 +101,7 @@ export class PostgresConnection implements Connection {
 
   /** After a failed statement PostgreSQL answers COMMIT with ROLLBACK, which TypeORM ignores. */
   async commit(): Promise<boolean> {
+    if (this.condition) return this.commitIf(this.condition);
     return (await this.send({ text: this.ending(true) })).command === 'COMMIT';
   }
 
@@ -133,6 +144,26 @@ export class PostgresConnection implements Connection {
     client.end().catch(() => undefined);
   }
 
+  /** Only an error keeps the server from going on to the COMMIT, so finding no row is made one. */
+  private async commitIf(condition: CommitCondition): Promise<boolean> {
+    const text = `WITH found AS (${condition.sql} RETURNING 1) SELECT FROM found HAVING 1 / count(*) < 0`;
+    const values = condition.parameters.map(String);
+    const name = this.nameOf(text);
+    const opening = { text, values, name, answered: false };
+    const together = name === undefined ? !!this.client.connection : isPrepared(this.client, name);
+    try {
+      if (together) this.dataSource.logger.logQuery(text, values, this.runner);
+      else opening.answered = !!(await this.send(opening));
+      const commit = { text: 'COMMIT', opening: together ? opening : undefined };
+      return (await this.send(commit)).command === 'COMMIT';
+    } catch (error) {
+      const { code } = driverErrorOf<{ code: string }>(error);
+      if (opening.answered || code !== DIVISION_BY_ZERO) throw error;
+      condition.unmet();
+      return false;
+    }
+  }
+
   private beginning({ isolation, readOnly, preparedId }: BeginOptions): string {
     this.preparedId = preparedId;
     const level = isolation ? ` ISOLATION LEVEL ${isolation}` : '';
@@ -173,7 +204,7 @@ export class PostgresConnection implements Connection {
 
   /** What TypeORM's runner does, with a statement name and the server's own reply. */
   private async send(request: PgRequest): Promise<PgResult> {
-    const { text, values, name } = request;
+    const { text, values, name = request.opening?.name } = request;
     const { runner, dataSource } = this;
     const { logger, options, subscribers } = dataSource;
     logger.logQuery(text, values, runner);

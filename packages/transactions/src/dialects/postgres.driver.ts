@@ -18,6 +18,7 @@ interface PgWire {
 interface PgQuery {
   name: string | undefined;
   opening?: Opening | undefined;
+  requiresPreparation(): boolean;
   prepare(wire: PgWire): void;
   handleCommandComplete(message: unknown, wire: PgWire): void;
 }
@@ -45,9 +46,12 @@ interface PgPool {
   on(event: 'connect', listener: (client: PgClient) => void): unknown;
 }
 
-/** A BEGIN that goes ahead of a statement, in the same write to the socket. */
+/** A statement that returns no rows and goes ahead of another, in the same write to the socket. */
 export interface Opening {
   readonly text: string;
+  readonly values?: string[];
+  /** Only a name that {@link isPrepared}. */
+  readonly name?: string | undefined;
   answered: boolean;
 }
 
@@ -56,7 +60,7 @@ export interface PgRequest {
   readonly text: string;
   readonly values?: unknown[] | undefined;
   readonly name?: string | undefined;
-  /** Only for a statement that {@link isPrepared}, or that has values and no name. */
+  /** Only for a single statement, which {@link isPrepared} or has no name. */
   readonly opening?: Opening | undefined;
 }
 
@@ -82,9 +86,9 @@ export function sendTo(client: PgClient, request: PgRequest): Promise<PgResult> 
 const openingQueryClasses = new WeakMap<PgQueryClass, PgQueryClass>();
 
 /**
- * A query that sends its `opening` first. No Sync comes between the two, so if the BEGIN fails the
- * server skips the statement, which can therefore never run outside the transaction. A named
- * statement must need no Parse of its own: `pg` would take the reply to the BEGIN's for that.
+ * A query that sends its `opening` first. No Sync comes between the two, so if the opening fails the
+ * server skips the query: nothing runs after a failed BEGIN, and a failed write is not committed. A
+ * named query must need no Parse of its own: `pg` would take the reply to the opening's for that.
  */
 function openingQueryClass(Query: PgQueryClass): PgQueryClass {
   const known = openingQueryClasses.get(Query);
@@ -93,9 +97,14 @@ function openingQueryClass(Query: PgQueryClass): PgQueryClass {
   class OpeningQuery extends Query {
     declare opening: Opening;
 
+    override requiresPreparation(): boolean {
+      return true;
+    }
+
     override prepare(wire: PgWire): void {
-      wire.parse({ text: this.opening.text });
-      wire.bind({});
+      const { text, name, values } = this.opening;
+      if (name === undefined) wire.parse({ text });
+      wire.bind({ statement: name, values });
       wire.execute({});
       super.prepare(wire);
     }

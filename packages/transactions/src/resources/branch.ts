@@ -101,6 +101,21 @@ export class Branch {
     return this.submit(sql, attempt, parameters && { sql, parameters, plain: true });
   }
 
+  /**
+   * Makes the commit depend on an UPDATE or DELETE finding a row. Call it last: where the database
+   * allows, the statement is held back and sent with the COMMIT. If it then waits for a lock until
+   * the time is up, the outcome is unknown, so it suits only work that no caller is waiting for.
+   */
+  async commitOnlyIf(
+    sql: string,
+    parameters: (string | number)[],
+    refusal: () => Error,
+  ): Promise<void> {
+    const unmet = (): void => void (this.failure = { error: refusal(), recoverable: false });
+    if (this.connection?.holdUntilCommit?.({ sql, parameters, unmet })) return;
+    if ((await this.execute(sql, parameters, { prepare: true })).affected === 0) throw refusal();
+  }
+
   /** Does the container's own work after the transaction has closed to everybody else's. */
   conclude(work: (connection: Connection) => Promise<unknown>): Promise<void> {
     return this.ifSound(async () => {
