@@ -26,7 +26,7 @@ export function buildWorkspace(folder, { check = true } = {}) {
   if (manifest.schematics) {
     if (check) compile({ noEmit: true });
   } else {
-    compile({ outDir: esm, declaration: true }, (path, text) => {
+    compile({ outDir: esm, declaration: true, stripInternal: true }, (path, text) => {
       write(path, text);
       if (path.endsWith('.d.ts')) write(join(cjs, relative(esm, path)), text);
     });

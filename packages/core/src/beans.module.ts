@@ -8,14 +8,14 @@ import { ContainerExtension } from './container/container-extension.js';
 import type { Deployment } from './container/deployment.js';
 
 /** Options of {@link BeansModule}. */
-export interface BeansOptions {
+export interface BeansModuleOptions {
   /** Overrides entries, links, transaction attributes, permissions and run-as. */
   readonly assembly?: Assembly;
   /** `false` records no spans and no metrics, even if an OpenTelemetry SDK is registered. */
   readonly telemetry?: boolean;
 }
 
-const OPTIONS = Symbol('BeansOptions');
+const OPTIONS = Symbol('BeansModuleOptions');
 
 @Injectable()
 class AssemblyExtension extends ContainerExtension {
@@ -23,7 +23,7 @@ class AssemblyExtension extends ContainerExtension {
 
   constructor(
     container: BeanContainer,
-    @Inject(OPTIONS) private readonly options: BeansOptions,
+    @Inject(OPTIONS) private readonly options: BeansModuleOptions,
   ) {
     super();
     container.assembly = new AssemblyRules(options.assembly ?? {});
@@ -38,4 +38,4 @@ class AssemblyExtension extends ContainerExtension {
 
 /** Takes the container's own options. The other modules bring in the container without it. */
 @Module({ providers: [AssemblyExtension] })
-export class BeansModule extends rootModule<BeansOptions>(OPTIONS) {}
+export class BeansModule extends rootModule<BeansModuleOptions>(OPTIONS) {}

@@ -6,8 +6,9 @@ export type {
   MethodRule,
   TransactionAttribute,
 } from './assembly/assembly.js';
-export { BeansModule, type BeansOptions } from './beans.module.js';
-export type { Principal } from './calls/principal.js';
+export { BeansModule, type BeansModuleOptions } from './beans.module.js';
+export type { Identity, Principal } from './calls/principal.js';
+export type { EJBContext } from './environment/ejb-context.js';
 export { EnvEntry, Resource } from './environment/environment.decorators.js';
 export {
   TimerService,

@@ -207,7 +207,7 @@ test('a call with retries has one span, and a transaction for each attempt', asy
 
 test('transactions that a bean begins by hand have spans too', async () => {
   @Stateless()
-  @TransactionManagement('Bean')
+  @TransactionManagement('bean')
   class Batch {
     constructor(private readonly transaction: UserTransaction) {}
     async run() {

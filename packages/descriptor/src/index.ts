@@ -6,7 +6,9 @@ export {
   type DescriptorOptions,
 } from './descriptor.js';
 export { DescriptorError, type DescriptorErrorCode } from './descriptor.error.js';
-export type * from './model/beans.js';
-export type * from './model/ejb-jar.js';
-export type * from './model/environment.js';
-export type { Problem, ProblemCode, Source } from './problems.js';
+export type { EnterpriseBean } from './model/beans.js';
+export type { EjbJar } from './model/ejb-jar.js';
+export type {
+  Problem as DescriptorProblem,
+  ProblemCode as DescriptorProblemCode,
+} from './problems.js';

@@ -4,21 +4,22 @@ import {
   checkOptions,
   ConfigurableModuleClass,
   MODULE_OPTIONS_TOKEN,
-  type ExceptionsOptions,
+  type ExceptionsModuleOptions,
 } from './exceptions.options.js';
 import { BeansExceptionFilter } from './filters/beans-exception.filter.js';
 
 /** Reports exceptions to HTTP and microservice clients. */
 @Module({ providers: [BeansExceptionFilter], exports: [MODULE_OPTIONS_TOKEN] })
 export class ExceptionsModule extends ConfigurableModuleClass {
-  static override forRoot(options: ExceptionsOptions = {}): DynamicModule {
+  static override forRoot(options: ExceptionsModuleOptions = {}): DynamicModule {
     return super.forRoot(options);
   }
 
+  /** @internal */
   constructor(
     config: ApplicationConfig,
     filter: BeansExceptionFilter,
-    @Inject(MODULE_OPTIONS_TOKEN) options: ExceptionsOptions,
+    @Inject(MODULE_OPTIONS_TOKEN) options: ExceptionsModuleOptions,
   ) {
     super();
     checkOptions(options);

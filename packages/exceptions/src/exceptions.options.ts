@@ -2,13 +2,13 @@ import { ConfigurableModuleBuilder } from '@nestjs/common';
 import { DeploymentException } from './classes/index.js';
 
 /** Options of `ExceptionsModule`. */
-export interface ExceptionsOptions {
+export interface ExceptionsModuleOptions {
   /** A problem's `type` is this URL followed by its code. By default `type` is `about:blank`. */
   readonly problemTypeBase?: string;
 }
 
 /** Throws if an option is unknown, or has a value that cannot be used. */
-export function checkOptions({ problemTypeBase, ...unknown }: ExceptionsOptions): void {
+export function checkOptions({ problemTypeBase, ...unknown }: ExceptionsModuleOptions): void {
   const problems = Object.keys(unknown).map(
     (name) => `ExceptionsModule has no option ${name}. Its only option is problemTypeBase.`,
   );
@@ -20,7 +20,7 @@ export function checkOptions({ problemTypeBase, ...unknown }: ExceptionsOptions)
 }
 
 export const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } =
-  new ConfigurableModuleBuilder<ExceptionsOptions>()
+  new ConfigurableModuleBuilder<ExceptionsModuleOptions>()
     .setClassMethodName('forRoot')
     .setExtras({}, (definition) => ({ ...definition, global: true }))
     .build();

@@ -23,7 +23,7 @@ export { MessagingModule } from './messaging.module.js';
 export type {
   BeanDeliveryOptions,
   DeliveryOptions,
-  MessagingOptions,
+  MessagingModuleOptions,
 } from './messaging.options.js';
 export { MessageProducer } from './sending/message-producer.js';
 export type { DeadLetterReason, RecordedError } from './store/dead-letter-rows.js';

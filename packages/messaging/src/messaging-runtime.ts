@@ -13,7 +13,7 @@ import type { Listener } from './delivery/listener.js';
 import { Wakeups } from './delivery/wakeups.js';
 import { Workers, type DrainOptions } from './delivery/workers.js';
 import { MessagingTelemetry } from './messaging-telemetry.js';
-import { OPTIONS, type MessagingOptions } from './messaging.options.js';
+import { OPTIONS, type MessagingModuleOptions } from './messaging.options.js';
 import { BrokerProvider } from './providers/broker/broker.provider.js';
 import { brokerFor } from './providers/broker/brokers.js';
 import { DatabaseProvider } from './providers/database/database.provider.js';
@@ -45,7 +45,7 @@ export class MessagingRuntime
     private readonly wakeups: Wakeups,
     private readonly workers: Workers,
     private readonly telemetry: MessagingTelemetry,
-    @Inject(OPTIONS) private readonly options: MessagingOptions,
+    @Inject(OPTIONS) private readonly options: MessagingModuleOptions,
   ) {
     this.provider = new DatabaseProvider(database, wakeups);
   }

@@ -20,7 +20,7 @@ import { MESSAGE_DRIVEN } from './beans/message-driven.decorator.js';
 import { Delivery } from './delivery/delivery.js';
 import { connectionBudget } from './delivery/listener.js';
 import { MessagingRuntime } from './messaging-runtime.js';
-import { MODULE_RULES, OPTIONS, type MessagingOptions } from './messaging.options.js';
+import { MODULE_RULES, OPTIONS, type MessagingModuleOptions } from './messaging.options.js';
 import { Claims } from './store/claims.js';
 import { Database } from './store/database.js';
 
@@ -35,7 +35,7 @@ export class MessagingExtension extends ContainerExtension {
     private readonly database: Database,
     private readonly claims: Claims,
     private readonly creator: ExternalContextCreator,
-    @Inject(OPTIONS) private readonly options: MessagingOptions,
+    @Inject(OPTIONS) private readonly options: MessagingModuleOptions,
   ) {
     super();
   }
@@ -96,7 +96,7 @@ export class MessagingExtension extends ContainerExtension {
     }
     const budget = connectionBudget(database);
     const asked = [options, bean.options, options.beans?.[name]].some(
-      (given) => (given as MessagingOptions | undefined)?.concurrency !== undefined,
+      (given) => (given as MessagingModuleOptions | undefined)?.concurrency !== undefined,
     );
     if (asked && holdsConnection && settings.concurrency > budget) {
       logger.warn(

@@ -12,7 +12,7 @@ import { Workers } from './delivery/workers.js';
 import { MessagingRuntime } from './messaging-runtime.js';
 import { MessagingTelemetry } from './messaging-telemetry.js';
 import { MessagingExtension } from './messaging.extension.js';
-import { OPTIONS, type MessagingOptions } from './messaging.options.js';
+import { OPTIONS, type MessagingModuleOptions } from './messaging.options.js';
 import { MessageProducer } from './sending/message-producer.js';
 import { Claims } from './store/claims.js';
 import { Database } from './store/database.js';
@@ -46,4 +46,4 @@ const EXPORTED = [
   ],
   exports: EXPORTED,
 })
-export class MessagingModule extends rootModule<MessagingOptions>(OPTIONS) {}
+export class MessagingModule extends rootModule<MessagingModuleOptions>(OPTIONS) {}

@@ -19,7 +19,7 @@ export interface BeanDeliveryOptions extends DeliveryOptions {
 }
 
 /** Options of `MessagingModule`. */
-export interface MessagingOptions extends DeliveryOptions {
+export interface MessagingModuleOptions extends DeliveryOptions {
   /**
    * `amqp://` or `amqps://` for RabbitMQ, `nats://` or `tls://` for NATS JetStream. When it is
    * missing or blank, the database carries the messages.
@@ -45,7 +45,7 @@ export interface MessagingOptions extends DeliveryOptions {
   readonly receiptRetentionMs?: number;
 }
 
-export const OPTIONS = Symbol('MessagingOptions');
+export const OPTIONS = Symbol('MessagingModuleOptions');
 
 export const DEFAULTS = {
   maxAttempts: 10,
@@ -56,10 +56,10 @@ export const DEFAULTS = {
   leaseMs: 10_000,
   shutdownGraceMs: 10_000,
   receiptRetentionMs: 7 * 24 * 3600 * 1000,
-} as const satisfies MessagingOptions;
+} as const satisfies MessagingModuleOptions;
 
 /** A numeric option of the module, or its default. */
-export function setting(options: MessagingOptions, name: keyof typeof DEFAULTS): number {
+export function setting(options: MessagingModuleOptions, name: keyof typeof DEFAULTS): number {
   return options[name] ?? DEFAULTS[name];
 }
 
@@ -72,7 +72,7 @@ export const DELIVERY_RULES: OptionRules<DeliveryOptions> = {
   maxBackoffMs: is.integer(0),
 };
 
-export const MODULE_RULES: OptionRules<MessagingOptions> = {
+export const MODULE_RULES: OptionRules<MessagingModuleOptions> = {
   ...DELIVERY_RULES,
   brokerUrl: isText,
   brokerOptions: is.object,

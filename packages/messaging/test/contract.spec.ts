@@ -30,7 +30,7 @@ class Undone extends Error {}
 const STYLES = {
   Required: Transactional(),
   NotSupported: Transactional('NotSupported'),
-  BeanManaged: TransactionManagement('Bean'),
+  BeanManaged: TransactionManagement('bean'),
 };
 type Style = keyof typeof STYLES;
 

@@ -9,5 +9,5 @@ export {
   type UnidirectionalOneToManyOptions,
 } from './mapping/unidirectional-one-to-many.decorator.js';
 export { PersistenceModule } from './persistence.module.js';
-export type { PersistenceOptions } from './persistence.options.js';
+export type { PersistenceModuleOptions } from './persistence.options.js';
 export type { Many, One, Related } from './relations/relation.js';

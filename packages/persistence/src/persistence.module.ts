@@ -4,7 +4,7 @@ import { EntityContext } from './container/entity-context.js';
 import { EntityDirectory } from './container/entity-directory.js';
 import { PersistenceExtension } from './container/persistence.extension.js';
 import { BINDINGS } from './homes/entity-home.js';
-import { OPTIONS, type PersistenceOptions } from './persistence.options.js';
+import { OPTIONS, type PersistenceModuleOptions } from './persistence.options.js';
 
 /** Runs entity beans and their homes. Needs `TransactionsModule`. */
 @Module({
@@ -16,4 +16,4 @@ import { OPTIONS, type PersistenceOptions } from './persistence.options.js';
   ],
   exports: [EntityContext, EntityDirectory, BINDINGS],
 })
-export class PersistenceModule extends rootModule<PersistenceOptions>(OPTIONS) {}
+export class PersistenceModule extends rootModule<PersistenceModuleOptions>(OPTIONS) {}

@@ -1,5 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
-import { parseQuery, QueryCompiler, QueryError, walk } from '@nest-beans/ql';
+import { QueryError } from '@nest-beans/ql';
+import { parseQuery, QueryCompiler, walk } from '@nest-beans/ql/internal';
 import { entity, thrownBy } from './support/database.js';
 import { school } from './support/school.js';
 

@@ -1,5 +1,6 @@
 import { expect, it } from '@jest/globals';
-import { parseQuery, QueryError } from '@nest-beans/ql';
+import { QueryError } from '@nest-beans/ql';
+import { parseQuery } from '@nest-beans/ql/internal';
 import { describeEachDatabase, describeWith } from '@test-support';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';

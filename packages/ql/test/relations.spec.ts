@@ -1,5 +1,5 @@
 import { expect, it } from '@jest/globals';
-import { QueryCompiler } from '@nest-beans/ql';
+import { QueryCompiler } from '@nest-beans/ql/internal';
 import { describeEachDatabase, describeOn, eventually } from '@test-support';
 import { entity, pick, sorted, useDatabase } from './support/database.js';
 import { createSchool, school } from './support/school.js';

@@ -16,6 +16,7 @@ import { soapMiddleware } from './soap/soap-middleware.js';
   exports: [RemoteServices],
 })
 export class RemoteModule extends rootModule<RemoteModuleOptions>(OPTIONS) implements NestModule {
+  /** @internal */
   constructor(
     private readonly container: BeanContainer,
     private readonly extension: RemoteExtension,

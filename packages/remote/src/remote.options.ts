@@ -1,3 +1,4 @@
+import type { Identity } from '@nest-beans/core';
 import { is, optionProblems, type OptionRules } from '@nest-beans/core/internal';
 import type { ExceptionClass } from '@nest-beans/exceptions';
 import type { Type } from '@nestjs/common';
@@ -42,13 +43,6 @@ export interface ServiceOptions extends ConnectionOptions {
   readonly signingKey?: string;
 }
 
-/** Whom a credential belongs to. */
-export interface VerifiedIdentity {
-  readonly name: string;
-  readonly roles?: readonly string[];
-  readonly groups?: readonly string[];
-}
-
 /** Options of `RemoteModule`. */
 export interface RemoteModuleOptions extends ValueOptions {
   /** This application's name among services. Its replicas share it. Default `default`. */
@@ -56,7 +50,7 @@ export interface RemoteModuleOptions extends ValueOptions {
   /** Verifies a caller's credential. `undefined` refuses the call. */
   readonly authenticate?: (
     credential: Credential,
-  ) => VerifiedIdentity | undefined | Promise<VerifiedIdentity | undefined>;
+  ) => Identity | undefined | Promise<Identity | undefined>;
   /** The services that may vouch for a caller, each with the keys that it may sign with. */
   readonly trust?: Readonly<Record<string, { readonly keys: readonly string[] }>>;
   /** The services that this application calls, by their names. */

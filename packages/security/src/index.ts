@@ -1,4 +1,4 @@
-export type { Principal } from '@nest-beans/core';
+export type { Identity, Principal } from '@nest-beans/core';
 export { CallerInterceptor } from './identity/caller.interceptor.js';
 export {
   DeclareRoles,
@@ -9,4 +9,4 @@ export {
 } from './permissions/permission.decorators.js';
 export { SecurityContext } from './security-context.js';
 export { SecurityModule } from './security.module.js';
-export type { Identity, RoleMembers, SecurityOptions } from './security.options.js';
+export type { RoleMembers, SecurityModuleOptions } from './security.options.js';

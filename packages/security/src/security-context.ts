@@ -1,14 +1,14 @@
-import type { Principal } from '@nest-beans/core';
+import type { Identity, Principal } from '@nest-beans/core';
 import { ANONYMOUS, BeanContainer, Call } from '@nest-beans/core/internal';
 import { Injectable } from '@nestjs/common';
 import { types } from 'node:util';
 import { Principals } from './identity/principals.js';
 import { SecurityExtension } from './security.extension.js';
-import type { Identity } from './security.options.js';
 
 /** The current caller, for any provider. */
 @Injectable()
 export class SecurityContext {
+  /** @internal */
   constructor(
     private readonly container: BeanContainer,
     private readonly principals: Principals,

@@ -23,7 +23,7 @@ import {
   roleProblems,
   usedRoles,
 } from './permissions/role-checks.js';
-import { MODULE_RULES, OPTIONS, type SecurityOptions } from './security.options.js';
+import { MODULE_RULES, OPTIONS, type SecurityModuleOptions } from './security.options.js';
 
 /** Puts the permission check and run-as into the chains. */
 @Injectable()
@@ -32,7 +32,7 @@ export class SecurityExtension extends ContainerExtension {
   private declared: ReadonlySet<string> = new Set();
   private readonly runAsPrincipals = new Map<Bean, Principal | undefined>();
 
-  constructor(@Inject(OPTIONS) private readonly options: SecurityOptions) {
+  constructor(@Inject(OPTIONS) private readonly options: SecurityModuleOptions) {
     super();
   }
 

@@ -5,14 +5,15 @@ import { CallerInterceptor } from './identity/caller.interceptor.js';
 import { Principals } from './identity/principals.js';
 import { SecurityContext } from './security-context.js';
 import { SecurityExtension } from './security.extension.js';
-import { OPTIONS, type SecurityOptions } from './security.options.js';
+import { OPTIONS, type SecurityModuleOptions } from './security.options.js';
 
 /** Honours the permission decorators and run-as, and takes the caller from Passport. */
 @Module({
   providers: [SecurityExtension, SecurityContext, Principals, CallerInterceptor],
   exports: [SecurityContext, Principals],
 })
-export class SecurityModule extends rootModule<SecurityOptions>(OPTIONS) {
+export class SecurityModule extends rootModule<SecurityModuleOptions>(OPTIONS) {
+  /** @internal */
   constructor(config: ApplicationConfig, interceptor: CallerInterceptor) {
     super();
     // First, so that the application's own interceptors already have a caller.

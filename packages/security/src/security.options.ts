@@ -1,13 +1,5 @@
+import type { Identity } from '@nest-beans/core';
 import { is, type OptionRules } from '@nest-beans/core/internal';
-
-/** Who somebody is, as the application's authentication knows them. */
-export interface Identity {
-  /** Unique: conversations belong to the name that created them. */
-  readonly name: string;
-  readonly roles?: readonly string[];
-  /** Gives roles through {@link SecurityOptions.roleMapping}. */
-  readonly groups?: readonly string[];
-}
 
 /** Who has a role, besides those whose identity lists it. */
 export interface RoleMembers {
@@ -16,7 +8,7 @@ export interface RoleMembers {
 }
 
 /** Options of `SecurityModule`. */
-export interface SecurityOptions {
+export interface SecurityModuleOptions {
   /** Declares the application's roles. Once any are declared, using another stops the boot. */
   readonly roles?: readonly string[];
   /** The deployer's mapping, by role. */
@@ -27,11 +19,11 @@ export interface SecurityOptions {
   identify?(user: unknown): Identity | undefined;
 }
 
-/** The token of the {@link SecurityOptions}. */
-export const OPTIONS = Symbol('SecurityOptions');
+/** The token of the {@link SecurityModuleOptions}. */
+export const OPTIONS = Symbol('SecurityModuleOptions');
 
 /** What each of the module's options may be. */
-export const MODULE_RULES: OptionRules<SecurityOptions> = {
+export const MODULE_RULES: OptionRules<SecurityModuleOptions> = {
   roles: is.names,
   roleMapping: is.object,
   denyByDefault: is.boolean,

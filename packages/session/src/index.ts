@@ -20,7 +20,7 @@ export type { SessionHomeOf, SessionReference } from './homes/home.types.js';
 export { SessionHome } from './homes/session-home.js';
 export { SessionContext } from './session-context.js';
 export { SessionModule } from './session.module.js';
-export type { SessionOptions } from './session.options.js';
+export type { SessionModuleOptions } from './session.options.js';
 export { TooManyConversationsException } from './stateful/admission.js';
 export type { PoolOptions } from './stateless/instance-pool.js';
 export { sessionMigrations } from './store/migrations.js';

@@ -22,13 +22,13 @@ export class SessionContext extends BeanContext {
     return (bean.home ?? { create: async () => bean.providers[0] }) as T;
   }
 
-  /** For a bean marked `@TransactionManagement('Bean')`. */
+  /** For a bean marked `@TransactionManagement('bean')`. */
   getUserTransaction(): UserTransaction {
     const { bean, label } = this.callFor('getUserTransaction()', 'getUserTransaction');
     if (!isBeanManaged(bean)) {
       throw new IllegalStateException(
         `${label} may not call getUserTransaction(): the container manages its transactions. ` +
-          `Mark the class @TransactionManagement('Bean').`,
+          `Mark the class @TransactionManagement('bean').`,
         { code: 'OPERATION_NOT_ALLOWED' },
       );
     }

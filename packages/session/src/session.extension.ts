@@ -18,7 +18,7 @@ import type { StatelessOptions } from './definitions/bean.decorators.js';
 import { beanProblems } from './definitions/bean-checks.js';
 import { SINGLETON, REMOVE, STATEFUL, STATELESS } from './definitions/kinds.js';
 import { deployBehindHome } from './homes/session-home.js';
-import { MODULE_RULES, OPTIONS, type SessionOptions } from './session.options.js';
+import { MODULE_RULES, OPTIONS, type SessionModuleOptions } from './session.options.js';
 import { Singletons } from './singleton/singletons.js';
 import { Conversations } from './stateful/conversations.js';
 import { StatefulBean } from './stateful/stateful-bean.js';
@@ -38,7 +38,7 @@ export class SessionExtension
 
   constructor(
     private readonly container: BeanContainer,
-    @Inject(OPTIONS) private readonly options: SessionOptions,
+    @Inject(OPTIONS) private readonly options: SessionModuleOptions,
   ) {
     super();
     this.singletons = new Singletons(options);

@@ -1,7 +1,7 @@
 import { is, type OptionRule, type OptionRules } from '@nest-beans/core/internal';
 
 /** Options of `SessionModule`. */
-export interface SessionOptions {
+export interface SessionModuleOptions {
   /** The name of the data source that stores conversations. Default: the default one. */
   readonly dataSource?: string;
   /** Idle conversations beyond this many are moved to the database. Default 1,000. */
@@ -22,8 +22,8 @@ export interface SessionOptions {
   readonly sweepIntervalMs?: number;
 }
 
-/** The token of the {@link SessionOptions}. */
-export const OPTIONS = Symbol('SessionOptions');
+/** The token of the {@link SessionModuleOptions}. */
+export const OPTIONS = Symbol('SessionModuleOptions');
 
 /** The timeout that never passes. */
 export const FOREVER = -1;
@@ -44,7 +44,7 @@ export const ACCESS_TIMEOUT_RULE: OptionRule = is.either(is.milliseconds, is.one
 export const IDLE_TIMEOUT_RULE: OptionRule = is.integer(FOREVER);
 
 /** What each of the module's options may be. */
-export const MODULE_RULES: OptionRules<SessionOptions> = {
+export const MODULE_RULES: OptionRules<SessionModuleOptions> = {
   dataSource: is.name,
   maxInMemory: is.integer(0),
   maxConversations: is.integer(1),

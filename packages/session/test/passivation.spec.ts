@@ -66,7 +66,7 @@ class Pinned extends Listing {}
 class PinnedHome extends SessionHome(Pinned) {}
 
 @Stateful()
-@TransactionManagement('Bean')
+@TransactionManagement('bean')
 class Wizard {
   constructor(
     private readonly transaction: UserTransaction,

@@ -128,7 +128,7 @@ describe('a singleton', () => {
 
   it('keeps it too after returning with its own transaction open', async () => {
     @Singleton()
-    @TransactionManagement('Bean')
+    @TransactionManagement('bean')
     class Careless {
       calls = 0;
       constructor(readonly transaction: UserTransaction) {}

@@ -186,7 +186,7 @@ describe('a stateless bean', () => {
 
   it('loses an instance that returns with its own transaction open', async () => {
     @Stateless()
-    @TransactionManagement('Bean')
+    @TransactionManagement('bean')
     class Careless {
       calls = 0;
       constructor(readonly transaction: UserTransaction) {}

@@ -1,4 +1,4 @@
-import { SessionModule, type SessionOptions } from '@nest-beans/session';
+import { SessionModule, type SessionModuleOptions } from '@nest-beans/session';
 import { SessionExtension } from '@nest-beans/session/internal';
 import { SecurityContext, SecurityModule } from '@nest-beans/security';
 import { Transactional, TransactionsModule } from '@nest-beans/transactions';
@@ -26,7 +26,7 @@ export class Client {
   }
 }
 
-export function modulesFor(database: object | undefined, options: SessionOptions = {}) {
+export function modulesFor(database: object | undefined, options: SessionModuleOptions = {}) {
   return [
     ...(database
       ? [TypeOrmModule.forRoot({ synchronize: true, retryAttempts: 0, ...database })]
@@ -43,7 +43,7 @@ export type Node = Awaited<ReturnType<typeof startNode>>;
 export async function startNode(
   database: Pick<TestDatabase, 'options'> | undefined,
   providers: Provider[],
-  options: SessionOptions = {},
+  options: SessionModuleOptions = {},
 ) {
   const app = await bootApplication({
     imports: modulesFor(database?.options, options),
@@ -77,7 +77,7 @@ export function nodesOn(
     await dataSource.query('DELETE FROM beans_conversations').catch(() => undefined);
     await dataSource.destroy();
   });
-  return async (providers: Provider[], options: SessionOptions = {}) => {
+  return async (providers: Provider[], options: SessionModuleOptions = {}) => {
     const node = await startNode(database, providers, options);
     open.push(node);
     return node;

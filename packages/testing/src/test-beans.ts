@@ -1,3 +1,4 @@
+import type { Identity } from '@nest-beans/core';
 import { IllegalStateException } from '@nest-beans/exceptions';
 import type { Abstract, Type } from '@nestjs/common';
 import type { Server } from 'node:http';
@@ -8,7 +9,7 @@ import type { MemoryDatabase } from './database/memory-database.js';
 import { drain, type Delivery, type DrainOptions } from './driving/messages.js';
 import { passivate } from './driving/passivation.js';
 import { advance, type AdvanceOptions, type FiredTimeout } from './driving/timers.js';
-import { checkBootOptions, type BootOptions, type TestIdentity } from './testing.options.js';
+import { checkBootOptions, type BootOptions } from './testing.options.js';
 
 /** An application under test. Messages and timers move only when it is told to move them. */
 export interface TestBeans {
@@ -20,7 +21,7 @@ export interface TestBeans {
   /** A provider from any module. It serves until the next reset, checkpoint or restart. */
   get<T>(token: Type<T> | Abstract<T> | string | symbol): T;
   /** Runs work as somebody. A bare name has no roles. */
-  as<T>(identity: TestIdentity | string, work: () => T): T;
+  as<T>(identity: Identity | string, work: () => T): T;
   /** Runs work in a transaction, which commits unless the work throws. */
   inTransaction<T>(work: () => T | Promise<T>): Promise<T>;
   /** Moves every idle conversation to the database, so that its next call has to restore it. */
@@ -77,7 +78,7 @@ class Harness implements TestBeans {
     return this.application.get<T>(token);
   }
 
-  as<T>(identity: TestIdentity | string, work: () => T): T {
+  as<T>(identity: Identity | string, work: () => T): T {
     const { SecurityContext } = required(this.installed, '@nest-beans/security', 'as()');
     const caller = typeof identity === 'string' ? { name: identity } : identity;
     return this.get(SecurityContext).withCaller(caller, work);

@@ -13,14 +13,6 @@ import type { TestingModuleBuilder } from '@nestjs/testing';
 /** A provider that takes the place of the application's own for its token. */
 export type Override = ValueProvider | ClassProvider | FactoryProvider;
 
-/** Who a test acts as. */
-export interface TestIdentity {
-  readonly name: string;
-  readonly roles?: readonly string[];
-  /** Gives roles through the `roleMapping` of `SecurityModule`. */
-  readonly groups?: readonly string[];
-}
-
 /** TypeORM's options of the same names, for the default data source. */
 export interface DatabaseOptions {
   /** They build the schema. Default: it is built from the entities. */

@@ -10,4 +10,4 @@ export {
 export { Schedule, type ScheduleOptions } from './automatic/schedule.decorator.js';
 export { timersMigrations } from './store/migrations.js';
 export { TimersModule } from './timers.module.js';
-export type { TimersOptions } from './timers.options.js';
+export type { TimersModuleOptions } from './timers.options.js';

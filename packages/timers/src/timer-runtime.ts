@@ -18,7 +18,7 @@ import { TimerRegistry } from './service/timer-registry.js';
 import { DatabaseStore } from './store/database-store.js';
 import { MemoryStore } from './store/memory-store.js';
 import { TimerTables } from './store/timer-tables.js';
-import { OPTIONS, type TimersOptions } from './timers.options.js';
+import { OPTIONS, type TimersModuleOptions } from './timers.options.js';
 
 /** Starts and stops the timers with the application. */
 @Injectable()
@@ -37,7 +37,7 @@ export class TimerRuntime
     private readonly registry: TimerRegistry,
     private readonly automatic: AutomaticTimers,
     private readonly upkeep: Upkeep,
-    @Inject(OPTIONS) readonly options: TimersOptions,
+    @Inject(OPTIONS) readonly options: TimersModuleOptions,
   ) {}
 
   timer(id: string): Timer {

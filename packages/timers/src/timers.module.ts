@@ -14,7 +14,7 @@ import { MemoryStore } from './store/memory-store.js';
 import { TimerTables } from './store/timer-tables.js';
 import { TimerRuntime } from './timer-runtime.js';
 import { TimersExtension } from './timers.extension.js';
-import { OPTIONS, type TimersOptions } from './timers.options.js';
+import { OPTIONS, type TimersModuleOptions } from './timers.options.js';
 
 /** Stores and fires the timers of stateless, singleton, message-driven and entity beans. */
 @Module({
@@ -41,4 +41,4 @@ import { OPTIONS, type TimersOptions } from './timers.options.js';
   ],
   exports: [TimerService, ManualTimers],
 })
-export class TimersModule extends rootModule<TimersOptions>(OPTIONS) {}
+export class TimersModule extends rootModule<TimersModuleOptions>(OPTIONS) {}

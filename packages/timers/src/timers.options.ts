@@ -1,7 +1,7 @@
 import { is, type OptionRules } from '@nest-beans/core/internal';
 
 /** Options of `TimersModule`. */
-export interface TimersOptions {
+export interface TimersModuleOptions {
   /** The name of the data source that holds the timers. Default: the default one. */
   readonly dataSource?: string;
   /** With `false`, this process leaves persistent timers to others to fire. Default `true`. */
@@ -24,7 +24,7 @@ export interface TimersOptions {
 export const MODULE = 'TimersModule';
 
 /** The token of the options. */
-export const OPTIONS = Symbol('TimersOptions');
+export const OPTIONS = Symbol('TimersModuleOptions');
 
 const DEFAULTS = {
   concurrency: 4,
@@ -33,10 +33,10 @@ const DEFAULTS = {
   maxBackoffMs: 300_000,
   leaseMs: 10_000,
   shutdownGraceMs: 10_000,
-} as const satisfies TimersOptions;
+} as const satisfies TimersModuleOptions;
 
 /** What each option may be. */
-export const MODULE_RULES: OptionRules<TimersOptions> = {
+export const MODULE_RULES: OptionRules<TimersModuleOptions> = {
   dataSource: is.name,
   workers: is.boolean,
   concurrency: is.integer(1),
@@ -48,12 +48,12 @@ export const MODULE_RULES: OptionRules<TimersOptions> = {
 };
 
 /** A numeric option, or its default. */
-export function setting(options: TimersOptions, name: keyof typeof DEFAULTS): number {
+export function setting(options: TimersModuleOptions, name: keyof typeof DEFAULTS): number {
   return options[name] ?? DEFAULTS[name];
 }
 
 /** The wait before the next attempt, after so many have failed. */
-export function backoffAfter(attempts: number, options: TimersOptions): number {
+export function backoffAfter(attempts: number, options: TimersModuleOptions): number {
   const doubled = setting(options, 'backoffMs') * 2 ** (attempts - 1);
   return Math.min(doubled, setting(options, 'maxBackoffMs'));
 }

@@ -29,7 +29,7 @@ class Refused extends Error {}
 class Tower extends Scripted {}
 
 @Stateless()
-@TransactionManagement('Bean')
+@TransactionManagement('bean')
 class SelfManaged extends Scripted {}
 
 @Stateless()

@@ -11,6 +11,6 @@ export { TransactionsModule } from './transactions.module.js';
 export type {
   IsolationLevel,
   TransactionOptions,
-  TransactionsOptions,
+  TransactionsModuleOptions,
 } from './transactions.options.js';
 export { transactionsMigrations } from './two-phase/migrations.js';

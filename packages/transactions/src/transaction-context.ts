@@ -8,6 +8,7 @@ import type { Transaction } from './transaction/transaction.js';
 /** The current transaction, for any provider. */
 @Injectable()
 export class TransactionContext {
+  /** @internal */
   constructor(private readonly manager: TransactionManager) {}
 
   /** Whether the caller is in a transaction that has not ended. */

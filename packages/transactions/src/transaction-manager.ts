@@ -20,7 +20,7 @@ import {
   DEFAULT_TIMEOUT_MS,
   OPTIONS,
   type TransactionOptions,
-  type TransactionsOptions,
+  type TransactionsModuleOptions,
 } from './transactions.options.js';
 import { Coordinator } from './two-phase/coordinator.js';
 
@@ -37,7 +37,7 @@ export class TransactionManager
 
   constructor(
     readonly container: BeanContainer,
-    @Inject(OPTIONS) readonly options: TransactionsOptions,
+    @Inject(OPTIONS) readonly options: TransactionsModuleOptions,
   ) {
     container.telemetry.observe(() =>
       this.resources.flatMap((resource) => connectionLevels(resource, this.engaged)),

@@ -22,7 +22,7 @@ export interface TransactionOptions {
 }
 
 /** Options of `TransactionsModule`. */
-export interface TransactionsOptions {
+export interface TransactionsModuleOptions {
   /** For transactions that set none. Also bounds every wait for a connection. Default 30,000. */
   readonly timeoutMs?: number;
   /** For transactions that set none. Default: the database's. */
@@ -35,7 +35,7 @@ export interface TransactionsOptions {
   readonly recoveryIntervalMs?: number;
 }
 
-export const OPTIONS = Symbol('TransactionsOptions');
+export const OPTIONS = Symbol('TransactionsModuleOptions');
 export const DEFAULT_TIMEOUT_MS = 30_000;
 export const DEFAULT_RECOVERY_INTERVAL_MS = 10_000;
 
@@ -45,7 +45,7 @@ export const TRANSACTION_RULES: OptionRules<TransactionOptions> = {
   readOnly: is.boolean,
 };
 
-export const MODULE_RULES: OptionRules<TransactionsOptions> = {
+export const MODULE_RULES: OptionRules<TransactionsModuleOptions> = {
   timeoutMs: is.milliseconds,
   isolation: is.oneOf(ISOLATION_LEVELS),
   dataSources: is.names,

@@ -324,7 +324,7 @@ describe('the boot', () => {
       @Transactional({ attribute: 'Supports', retries: 2 }) async pointless() {}
     }
     @Injectable()
-    @TransactionManagement('Bean')
+    @TransactionManagement('bean')
     class Both {
       @Transactional() async work() {}
     }

@@ -27,7 +27,7 @@ function manual(name: string, decorate) {
     }
   }
   Object.defineProperty(Manual, 'name', { value: name });
-  TransactionManagement('Bean')(Manual);
+  TransactionManagement('bean')(Manual);
   decorate(Manual);
   return Manual;
 }

@@ -28,7 +28,7 @@ const Pooled = runnerClass('Pooled', Stateless());
 const Single = runnerClass('Single', Singleton());
 
 @Stateless()
-@TransactionManagement('Bean')
+@TransactionManagement('bean')
 class Manual {
   constructor(readonly transaction: UserTransaction) {}
   async run(work) {

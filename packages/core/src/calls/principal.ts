@@ -1,3 +1,12 @@
+/** Who somebody is, as the application's authentication knows them. */
+export interface Identity {
+  /** Unique: conversations belong to the name that created them. */
+  readonly name: string;
+  readonly roles?: readonly string[];
+  /** Gives roles through the `roleMapping` of `SecurityModule`. */
+  readonly groups?: readonly string[];
+}
+
 /** Who is calling. */
 export interface Principal {
   readonly name: string;

@@ -6,6 +6,7 @@ import type { BeanContainer } from '../container/bean-container.js';
 import { CONTAINER } from '../container/enrolment.js';
 import type { Bean } from '../definitions/bean.js';
 import type { Operation } from '../definitions/bean-kind.js';
+import type { EJBContext } from './ejb-context.js';
 import type { TimerService } from './timer-service.js';
 
 const WHY_NO_ROLLBACK: Partial<Record<Demarcation, string>> = {
@@ -13,34 +14,29 @@ const WHY_NO_ROLLBACK: Partial<Record<Demarcation, string>> = {
   supported: 'its attribute is Supports. Change it to Required or Mandatory',
 };
 
-/** What `SessionContext`, `EntityContext` and `MessageDrivenContext` have in common. */
-export abstract class BeanContext {
+/** The base of each kind's context. It answers for the current call. */
+export abstract class BeanContext implements EJBContext {
   constructor(@Inject(CONTAINER) protected readonly container: BeanContainer) {}
 
-  /** Who called the bean. Run-as does not change this. */
   getCallerPrincipal(): Principal {
     return this.callFor('getCallerPrincipal()', 'callerPrincipal').caller;
   }
 
-  /** Whether the bean's caller has a role, after the deployer's role links. */
   isCallerInRole(role: string): boolean {
     const call = this.callFor('isCallerInRole()', 'callerInRole');
     return this.container.extensions.some((extension) => extension.isCallerInRole?.(call, role));
   }
 
-  /** Makes sure that the current transaction never commits. */
   setRollbackOnly(): void {
     const call = this.callFor('setRollbackOnly()', 'rollbackOnly');
     markableTransaction(call, 'setRollbackOnly()').requestRollback(call);
   }
 
-  /** Whether the current transaction can only roll back. */
   getRollbackOnly(): boolean {
     const call = this.callFor('getRollbackOnly()', 'rollbackOnly');
     return markableTransaction(call, 'getRollbackOnly()').rollbackOnly;
   }
 
-  /** The service for the bean's timers. It needs `TimersModule`. */
   getTimerService(): TimerService {
     const { label } = this.callFor('getTimerService()', 'getTimerService');
     for (const extension of this.container.extensions) {
@@ -52,7 +48,6 @@ export abstract class BeanContext {
     );
   }
 
-  /** One of the bean's environment entries or references, with or without `java:comp/env/`. */
   lookup<T = unknown>(name: string): T {
     const { bean } = this.callFor('lookup()');
     return bean.environment.lookup(name, bean.name) as T;

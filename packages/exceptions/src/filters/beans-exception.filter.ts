@@ -2,7 +2,7 @@ import { Catch, HttpException, Inject, Optional, type ArgumentsHost } from '@nes
 import { BaseExceptionFilter, HttpAdapterHost } from '@nestjs/core';
 import type { ServerResponse } from 'node:http';
 import { throwError, type Observable } from 'rxjs';
-import { MODULE_OPTIONS_TOKEN, type ExceptionsOptions } from '../exceptions.options.js';
+import { MODULE_OPTIONS_TOKEN, type ExceptionsModuleOptions } from '../exceptions.options.js';
 import { isRpcException } from '../translation/classification.js';
 import { problemDetails } from './problem-details.js';
 import { toWireException } from './wire-exception.js';
@@ -16,9 +16,10 @@ const PROBLEM_JSON = 'application/problem+json; charset=utf-8';
  */
 @Catch()
 export class BeansExceptionFilter extends BaseExceptionFilter {
+  /** @internal */
   constructor(
     private readonly adapterHost: HttpAdapterHost,
-    @Optional() @Inject(MODULE_OPTIONS_TOKEN) private readonly options?: ExceptionsOptions,
+    @Optional() @Inject(MODULE_OPTIONS_TOKEN) private readonly options?: ExceptionsModuleOptions,
   ) {
     super();
   }

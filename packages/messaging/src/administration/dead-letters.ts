@@ -68,6 +68,7 @@ const MATCHING = "FROM {deadLetters} WHERE (destination IN (?, ?) OR ? = '')";
 /** Lists, replays and discards dead letters. Each method joins the current transaction. */
 @Injectable()
 export class DeadLetters {
+  /** @internal */
   constructor(
     private readonly database: Database,
     private readonly runtime: MessagingRuntime,

@@ -8,6 +8,7 @@ import { deleteSubscription } from '../store/subscription-rows.js';
 /** Ends the durable subscriptions of beans that are gone, which would collect messages for ever. */
 @Injectable()
 export class DurableSubscriptions {
+  /** @internal */
   constructor(
     private readonly database: Database,
     private readonly runtime: MessagingRuntime,

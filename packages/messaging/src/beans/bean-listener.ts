@@ -7,7 +7,7 @@ import { deliverySettings, type Listener } from '../delivery/listener.js';
 import { queueSource, topicSource, type Source } from '../messages/destination.js';
 import { selectionOf, type Selection } from '../messages/selection.js';
 import { MessagingException } from '../messaging.exception.js';
-import type { DeliveryOptions, MessagingOptions } from '../messaging.options.js';
+import type { DeliveryOptions, MessagingModuleOptions } from '../messaging.options.js';
 import type { Database } from '../store/database.js';
 import { fullMessageOf } from '../store/dead-letter-rows.js';
 import { isTransacted, type DeclaredOptions } from './bean-problems.js';
@@ -36,7 +36,7 @@ export class BeanListener implements Listener {
     private readonly bean: Bean,
     private readonly creator: ExternalContextCreator,
     database: Database,
-    module: MessagingOptions,
+    module: MessagingModuleOptions,
     worker: number,
   ) {
     const options = bean.options as DeclaredOptions;

@@ -13,7 +13,7 @@ import {
   DELIVERY_RULES,
   isText,
   type BeanDeliveryOptions,
-  type MessagingOptions,
+  type MessagingModuleOptions,
 } from '../messaging.options.js';
 import type { QueueListenerOptions, TopicListenerOptions } from './message-driven.decorator.js';
 
@@ -78,7 +78,10 @@ export function beanProblems(bean: Bean): string[] {
 }
 
 /** What is wrong with the module's `beans` option. */
-export function overrideProblems({ beans = {} }: MessagingOptions, names: string[]): string[] {
+export function overrideProblems(
+  { beans = {} }: MessagingModuleOptions,
+  names: string[],
+): string[] {
   return Object.entries(beans).flatMap(([name, options]) => {
     const place = `MessagingModule, for bean ${name},`;
     if (!names.includes(name)) {

@@ -8,6 +8,7 @@ import { MESSAGE_DRIVEN } from './message-driven.decorator.js';
 /** What a message-driven bean may ask of the container. It answers for the current call. */
 @Injectable()
 export class MessageDrivenContext extends BeanContext {
+  /** @internal */
   constructor(
     @Inject(BeanContainer) container: BeanContainer,
     @Optional() @Inject(UserTransaction) private readonly userTransaction?: UserTransaction,
@@ -15,13 +16,13 @@ export class MessageDrivenContext extends BeanContext {
     super(container);
   }
 
-  /** For a bean marked `@TransactionManagement('Bean')`. */
+  /** For a bean marked `@TransactionManagement('bean')`. */
   getUserTransaction(): UserTransaction {
     const call = this.callFor('getUserTransaction()', 'getUserTransaction');
     if (this.userTransaction && isBeanManaged(call.bean)) return this.userTransaction;
     throw new IllegalStateException(
       `${call.label} may not call getUserTransaction(): the container manages its transactions. ` +
-        "Mark the class @TransactionManagement('Bean').",
+        "Mark the class @TransactionManagement('bean').",
       { code: 'OPERATION_NOT_ALLOWED' },
     );
   }

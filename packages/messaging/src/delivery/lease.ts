@@ -1,6 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { OUTBOX, type Source } from '../messages/destination.js';
-import { OPTIONS, setting, type MessagingOptions } from '../messaging.options.js';
+import { OPTIONS, setting, type MessagingModuleOptions } from '../messaging.options.js';
 import { Claims } from '../store/claims.js';
 import { Database, type Sql } from '../store/database.js';
 import { READY, SUSPECT } from '../store/message-rows.js';
@@ -26,7 +26,7 @@ export class Lease {
   constructor(
     private readonly database: Database,
     private readonly claims: Claims,
-    @Inject(OPTIONS) private readonly options: MessagingOptions,
+    @Inject(OPTIONS) private readonly options: MessagingModuleOptions,
   ) {}
 
   /** Takes the lease, with the subscriptions among the sources. */

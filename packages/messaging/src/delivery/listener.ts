@@ -1,6 +1,10 @@
 import type { Source } from '../messages/destination.js';
 import type { Selection } from '../messages/selection.js';
-import { setting, type DeliveryOptions, type MessagingOptions } from '../messaging.options.js';
+import {
+  setting,
+  type DeliveryOptions,
+  type MessagingModuleOptions,
+} from '../messaging.options.js';
 import type { Database } from '../store/database.js';
 import type { Delivery } from './delivery.js';
 
@@ -31,7 +35,7 @@ export function connectionBudget({ engine, resource }: Database): number {
 /** Each setting from the first of `own` that has it, or else from the module or the defaults. */
 export function deliverySettings(
   database: Database,
-  module: MessagingOptions,
+  module: MessagingModuleOptions,
   ...own: DeliveryOptions[]
 ): Required<DeliveryOptions> {
   const first = (name: keyof DeliveryOptions): number | undefined =>

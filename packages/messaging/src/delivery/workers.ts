@@ -2,7 +2,7 @@ import { Call, Loop, within } from '@nest-beans/core/internal';
 import { IllegalStateException } from '@nest-beans/exceptions';
 import { Inject, Injectable } from '@nestjs/common';
 import { OUTBOX } from '../messages/destination.js';
-import { OPTIONS, setting, type MessagingOptions } from '../messaging.options.js';
+import { OPTIONS, setting, type MessagingModuleOptions } from '../messaging.options.js';
 import { Claims } from '../store/claims.js';
 import { Database } from '../store/database.js';
 import { prune } from '../store/pruning.js';
@@ -38,7 +38,7 @@ export class Workers {
     private readonly courier: Courier,
     private readonly lease: Lease,
     private readonly wakeups: Wakeups,
-    @Inject(OPTIONS) private readonly options: MessagingOptions,
+    @Inject(OPTIONS) private readonly options: MessagingModuleOptions,
   ) {}
 
   /** Makes a consumer, which is not started. */

@@ -15,7 +15,7 @@ import type { MessageProperties, SendOptions } from '../messages/message.js';
 import { MessagingRuntime } from '../messaging-runtime.js';
 import { MessagingTelemetry } from '../messaging-telemetry.js';
 import { MessagingException } from '../messaging.exception.js';
-import { isText, OPTIONS, setting, type MessagingOptions } from '../messaging.options.js';
+import { isText, OPTIONS, setting, type MessagingModuleOptions } from '../messaging.options.js';
 import { Database } from '../store/database.js';
 import type { NewMessage } from '../store/message-rows.js';
 
@@ -51,12 +51,13 @@ const SEND_RULES: OptionRules<SendOptions> = {
  */
 @Injectable()
 export class MessageProducer {
+  /** @internal */
   constructor(
     private readonly container: BeanContainer,
     private readonly database: Database,
     private readonly runtime: MessagingRuntime,
     private readonly telemetry: MessagingTelemetry,
-    @Inject(OPTIONS) private readonly options: MessagingOptions,
+    @Inject(OPTIONS) private readonly options: MessagingModuleOptions,
   ) {}
 
   /** Sends a message that one receiver of the queue will handle. Resolves to its id. */

@@ -9,7 +9,7 @@ import {
   type Transaction,
 } from '@nest-beans/transactions/internal';
 import { Inject, Injectable, Optional } from '@nestjs/common';
-import { OPTIONS, type MessagingOptions } from '../messaging.options.js';
+import { OPTIONS, type MessagingModuleOptions } from '../messaging.options.js';
 import { OWN_TABLES, TABLES } from './tables.js';
 
 /** Runs one statement in a transaction. `?` is a parameter, and `{name}` a table or a phrase. */
@@ -52,7 +52,7 @@ export class Database {
 
   constructor(
     private readonly container: BeanContainer,
-    @Inject(OPTIONS) private readonly options: MessagingOptions,
+    @Inject(OPTIONS) private readonly options: MessagingModuleOptions,
     @Optional() @Inject(TransactionManager) private readonly manager?: TransactionManager,
   ) {}
 

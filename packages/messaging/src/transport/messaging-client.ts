@@ -8,6 +8,7 @@ import { MessageProducer } from '../sending/message-producer.js';
 /** `MessageProducer` as a Nest `ClientProxy`: `emit(queue, body)` sends to a queue. */
 @Injectable()
 export class MessagingClient extends ClientProxy {
+  /** @internal */
   constructor(private readonly producer: MessageProducer) {
     super();
   }

@@ -9,7 +9,7 @@ import { deliverySettings, type Listener } from '../delivery/listener.js';
 import { isDestinationName, queueSource } from '../messages/destination.js';
 import { selectionOf } from '../messages/selection.js';
 import { MessagingRuntime } from '../messaging-runtime.js';
-import { OPTIONS, type MessagingOptions } from '../messaging.options.js';
+import { OPTIONS, type MessagingModuleOptions } from '../messaging.options.js';
 import { Database } from '../store/database.js';
 
 const PATTERN_METADATA = 'microservices:pattern';
@@ -27,11 +27,12 @@ export class MessagingServer extends Server implements CustomTransportStrategy {
   /** By message, what its handlers threw, before an exception filter could replace or swallow it. */
   private readonly thrown = new WeakMap<object, unknown[]>();
 
+  /** @internal */
   constructor(
     private readonly container: BeanContainer,
     private readonly database: Database,
     private readonly runtime: MessagingRuntime,
-    @Inject(OPTIONS) private readonly options: MessagingOptions,
+    @Inject(OPTIONS) private readonly options: MessagingModuleOptions,
     modules: ModulesContainer,
     config: ApplicationConfig,
   ) {

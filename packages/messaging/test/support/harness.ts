@@ -6,7 +6,7 @@ import {
   DeadLetters,
   MessageProducer,
   MessagingModule,
-  type MessagingOptions,
+  type MessagingModuleOptions,
 } from '@nest-beans/messaging';
 import { MessageStatistics, MessagingRuntime } from '@nest-beans/messaging/internal';
 import { SecurityModule } from '@nest-beans/security';
@@ -89,7 +89,7 @@ export function harness(database: TestDatabase, brokerUrl?: string) {
     sources.length = 0;
   });
 
-  const imports = (options: MessagingOptions = {}, extra: object = {}) => [
+  const imports = (options: MessagingModuleOptions = {}, extra: object = {}) => [
     TypeOrmModule.forRootAsync({
       useFactory: () => ({ ...database.options, ...dataSource, ...extra }) as never,
       dataSourceFactory: async (given) =>
@@ -126,7 +126,7 @@ export function harness(database: TestDatabase, brokerUrl?: string) {
     },
     async boot(
       providers: Provider[] = [],
-      options?: MessagingOptions,
+      options?: MessagingModuleOptions,
       extra?: object,
     ): Promise<Node> {
       const app = await bootApplication({ imports: imports(options, extra), providers });

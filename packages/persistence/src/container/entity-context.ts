@@ -9,6 +9,7 @@ import { ENTITY, HOME } from './kinds.js';
 /** Tells an entity or its home about the current call. */
 @Injectable()
 export class EntityContext extends BeanContext {
+  /** @internal */
   constructor(container: BeanContainer) {
     super(container);
   }

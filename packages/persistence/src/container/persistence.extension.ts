@@ -20,7 +20,11 @@ import { HomeBinding } from '../homes/home-binding.js';
 import { businessMethodsOf } from '../homes/reference.js';
 import type { EntityBeanOptions } from '../mapping/entity-bean.decorator.js';
 import { BeanManagedType, MappedType, type Identity } from '../mapping/entity-type.js';
-import { OPTIONS, PERSISTENCE_OPTIONS, type PersistenceOptions } from '../persistence.options.js';
+import {
+  OPTIONS,
+  PERSISTENCE_OPTIONS,
+  type PersistenceModuleOptions,
+} from '../persistence.options.js';
 import { UnitOfWork, type UnitHost } from '../unit-of-work/unit-of-work.js';
 import { Catalog, entityOptionsOf } from './catalog.js';
 import { isGuarded, prepareInstances } from './instances.js';
@@ -41,7 +45,7 @@ export class PersistenceExtension extends ContainerExtension implements HomeBind
   constructor(
     readonly container: BeanContainer,
     private readonly moduleRef: ModuleRef,
-    @Inject(OPTIONS) private readonly options: PersistenceOptions,
+    @Inject(OPTIONS) private readonly options: PersistenceModuleOptions,
     @Optional() @Inject(TransactionManager) private readonly transactions?: TransactionManager,
   ) {
     super();

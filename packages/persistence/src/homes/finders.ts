@@ -6,7 +6,8 @@ import {
 } from '@nest-beans/core/internal';
 import { FinderException, ObjectNotFoundException } from '@nest-beans/exceptions';
 import { raisedByContainer } from '@nest-beans/exceptions/internal';
-import { QueryError, type CompiledQuery, type RunOptions } from '@nest-beans/ql';
+import { QueryError } from '@nest-beans/ql';
+import type { CompiledQuery, RunOptions } from '@nest-beans/ql/internal';
 import type { Type } from '@nestjs/common';
 import { typeOf } from '../queries/query-engine.js';
 import { RunWith, type Declaration } from './declared-query.js';

@@ -1,5 +1,5 @@
 import { IllegalArgumentException } from '@nest-beans/exceptions';
-import type { RunOptions } from '@nest-beans/ql';
+import type { RunOptions } from '@nest-beans/ql/internal';
 import type { Fields } from '../mapping/column.js';
 import { MappedType, type Identity } from '../mapping/entity-type.js';
 import type { Id } from '../mapping/keys.js';

@@ -1,5 +1,5 @@
 import { IllegalArgumentException } from '@nest-beans/exceptions';
-import type { FieldModel, FieldType } from '@nest-beans/ql';
+import type { FieldModel, FieldType } from '@nest-beans/ql/internal';
 import { isDate } from 'node:util/types';
 import type { Driver } from 'typeorm';
 import type { ColumnSql, Dialect } from '../sql/dialect.js';

@@ -1,4 +1,4 @@
-import type { FieldType } from '@nest-beans/ql';
+import type { FieldType } from '@nest-beans/ql/internal';
 import type { EntityMetadata } from 'typeorm';
 
 /** TypeORM's description of a column. */

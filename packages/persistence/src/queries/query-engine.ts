@@ -6,7 +6,7 @@ import {
   type ForeignKeyColumn,
   type RelationLink,
   type RunOptions,
-} from '@nest-beans/ql';
+} from '@nest-beans/ql/internal';
 import type { Column } from '../mapping/column.js';
 import { identityOf, type MappedType } from '../mapping/entity-type.js';
 import type { Role } from '../mapping/roles.js';

@@ -1,4 +1,4 @@
-import type { DialectName } from '@nest-beans/ql';
+import type { DialectName } from '@nest-beans/ql/internal';
 import type { DataSource } from 'typeorm';
 
 /**

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll } from '@jest/globals';
-import { QueryCompiler } from '@nest-beans/ql';
+import { QueryCompiler } from '@nest-beans/ql/internal';
 import { DataSource } from 'typeorm';
 
 const COLUMN_TYPES = {

@@ -7,6 +7,7 @@ import type { RemoteService } from './remote.types.js';
 /** The services that an application calls, as the current caller. */
 @Injectable()
 export class RemoteServices {
+  /** @internal */
   constructor(private readonly peers: Peers) {}
 
   /**

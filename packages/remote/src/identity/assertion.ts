@@ -1,7 +1,8 @@
+import type { Identity } from '@nest-beans/core';
 import type { Principal } from '@nest-beans/core';
 import { is } from '@nest-beans/core/internal';
 import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
-import type { RemoteModuleOptions, VerifiedIdentity } from '../remote.options.js';
+import type { RemoteModuleOptions } from '../remote.options.js';
 import { MAX_PROOF_LENGTH } from './credential.js';
 
 /** The claims of an assertion, which is a JSON Web Token. */
@@ -44,7 +45,7 @@ export function verifyAssertion(
   assertion: unknown,
   body: string,
   { service, trust = {} }: RemoteModuleOptions,
-): VerifiedIdentity | string {
+): Identity | string {
   const fits = typeof assertion === 'string' && assertion.length <= MAX_PROOF_LENGTH;
   const [header, payload = '', given = '', extra] = fits ? assertion.split('.') : [];
   if (header !== HEADER || extra !== undefined) return 'it is malformed';

@@ -23,6 +23,7 @@ const REQUEST_OF: Record<string, ((context: ExecutionContext) => HasUser | undef
 /** Makes the user that the guards established the caller of all that the handler calls. */
 @Injectable()
 export class CallerInterceptor implements NestInterceptor {
+  /** @internal */
   constructor(
     private readonly container: BeanContainer,
     private readonly principals: Principals,

@@ -1,8 +1,8 @@
-import type { Principal } from '@nest-beans/core';
+import type { Identity, Principal } from '@nest-beans/core';
 import { ANONYMOUS, is } from '@nest-beans/core/internal';
 import { IllegalArgumentException } from '@nest-beans/exceptions';
 import { Inject, Injectable } from '@nestjs/common';
-import { OPTIONS, type Identity, type SecurityOptions } from '../security.options.js';
+import { OPTIONS, type SecurityModuleOptions } from '../security.options.js';
 
 /** Unique identifiers first: two people may share a display name. */
 const NAME_FIELDS = ['username', 'sub', 'id', 'userId', 'email', 'name'];
@@ -10,7 +10,7 @@ const NAME_FIELDS = ['username', 'sub', 'id', 'userId', 'email', 'name'];
 /** Makes principals, under the deployer's role mapping. */
 @Injectable()
 export class Principals {
-  constructor(@Inject(OPTIONS) private readonly options: SecurityOptions) {}
+  constructor(@Inject(OPTIONS) private readonly options: SecurityModuleOptions) {}
 
   /** The principal for an identity that the application vouches for. */
   of(identity: Identity): Principal {

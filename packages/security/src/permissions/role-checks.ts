@@ -8,7 +8,7 @@ import {
   type Bean,
   type BeanContainer,
 } from '@nest-beans/core/internal';
-import { MEMBER_RULES, type SecurityOptions } from '../security.options.js';
+import { MEMBER_RULES, type SecurityModuleOptions } from '../security.options.js';
 import {
   declaredRolesAnnotation,
   permissionAnnotation,
@@ -24,7 +24,10 @@ interface RoleUse {
 }
 
 /** The roles that the application declares. Empty if it declares none. */
-export function declaredRoles(container: BeanContainer, options: SecurityOptions): Set<string> {
+export function declaredRoles(
+  container: BeanContainer,
+  options: SecurityModuleOptions,
+): Set<string> {
   const onClasses = container.beans.flatMap((bean) => {
     const links = container.assembly.forBean(bean).roleLinks ?? {};
     return lineageOf(bean.type)
@@ -42,7 +45,7 @@ export function usedRoles(beans: readonly Bean[]): string[] {
 /** What is wrong with the roles that the options and the beans use. */
 export function roleProblems(
   beans: readonly Bean[],
-  options: SecurityOptions,
+  options: SecurityModuleOptions,
   declared: ReadonlySet<string>,
 ): string[] {
   const mapping = Object.entries(options.roleMapping ?? {});

@@ -1,6 +1,6 @@
 import { Annotation, type BeanMethod } from '@nest-beans/core/internal';
 import type { LockMode } from '../locking/call-lock.js';
-import { DEFAULTS, type SessionOptions } from '../session.options.js';
+import { DEFAULTS, type SessionModuleOptions } from '../session.options.js';
 
 /** Options of {@link Remove}. */
 export interface RemoveOptions {
@@ -40,7 +40,7 @@ export function AccessTimeout(milliseconds: number): MethodDecorator {
 }
 
 /** How long calls of a method wait for their turn. */
-export function accessTimeoutOf(method: BeanMethod, module: SessionOptions): number {
+export function accessTimeoutOf(method: BeanMethod, module: SessionModuleOptions): number {
   return (
     accessTimeoutAnnotation.onMethod(method)?.value ??
     (method.bean.options as { accessTimeoutMs?: number }).accessTimeoutMs ??

@@ -11,7 +11,7 @@ import { messageOf } from '@nest-beans/exceptions/internal';
 import { callbackFailure, isWithin, runLifecycle } from '../definitions/lifecycle.js';
 import { accessTimeoutOf, lockAnnotation } from '../definitions/member.decorators.js';
 import { CallLock, stayedBusy, type LockMode } from '../locking/call-lock.js';
-import { DEFAULTS, type SessionOptions } from '../session.options.js';
+import { DEFAULTS, type SessionModuleOptions } from '../session.options.js';
 
 /** The lock as one call holds it, with the calls that loop back under it. It is their `target`. */
 class Hold {
@@ -29,7 +29,7 @@ export class SingletonBean {
 
   constructor(
     readonly bean: Bean,
-    private readonly options: SessionOptions,
+    private readonly options: SessionModuleOptions,
   ) {}
 
   steps(method: BeanMethod): Steps | undefined {

@@ -1,14 +1,14 @@
 import type { Bean, BeanMethod, Steps } from '@nest-beans/core/internal';
 import type { SingletonOptions } from '../definitions/bean.decorators.js';
 import { injectedValues } from '../definitions/injected-values.js';
-import type { SessionOptions } from '../session.options.js';
+import type { SessionModuleOptions } from '../session.options.js';
 import { SingletonBean } from './singleton-bean.js';
 
 /** An application's singletons, and the order in which they start and stop. */
 export class Singletons {
   private readonly all = new Map<Bean, SingletonBean>();
 
-  constructor(private readonly options: SessionOptions) {}
+  constructor(private readonly options: SessionModuleOptions) {}
 
   /** Takes on newly deployed singletons, and returns what is wrong with their `dependsOn`. */
   add(beans: readonly Bean[]): string[] {

@@ -3,7 +3,7 @@ import { logSystemException } from '@nest-beans/exceptions/internal';
 import { ensureTables, TransactionManager } from '@nest-beans/transactions/internal';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { requireIdentity } from '../homes/reference.js';
-import { DEFAULTS, type SessionOptions } from '../session.options.js';
+import { DEFAULTS, type SessionModuleOptions } from '../session.options.js';
 import type { Surroundings } from '../state/bean-state.js';
 import { ProviderNames } from '../state/links.js';
 import { ConversationStore } from '../store/conversation-store.js';
@@ -31,7 +31,7 @@ export class Conversations implements Surroundings {
 
   constructor(
     readonly container: BeanContainer,
-    readonly options: SessionOptions,
+    readonly options: SessionModuleOptions,
   ) {
     this.admission = new Admission(this);
     this.passivation = new Passivation(this);

@@ -35,4 +35,6 @@ class CreateBeansConversations implements MigrationInterface {
 }
 
 /** Add these to the `migrations` of a data source that does not use `synchronize`. */
-export const sessionMigrations: (new () => MigrationInterface)[] = [CreateBeansConversations];
+export const sessionMigrations: readonly (new () => MigrationInterface)[] = [
+  CreateBeansConversations,
+];

@@ -15,7 +15,7 @@ import { nextDue } from '../schedules/recurrence.js';
 import { readDefinition } from '../store/definition.js';
 import type { TimerRow, TimerStore } from '../store/timer-store.js';
 import type { TimerTables } from '../store/timer-tables.js';
-import { backoffAfter, type TimersOptions } from '../timers.options.js';
+import { backoffAfter, type TimersModuleOptions } from '../timers.options.js';
 import type { Targets } from './targets.js';
 
 /** What a firing needs from its application. */
@@ -24,7 +24,7 @@ export interface FiringHost {
   readonly clock: Clock;
   readonly tables: TimerTables;
   readonly targets: Targets;
-  readonly options: TimersOptions;
+  readonly options: TimersModuleOptions;
   timer(id: string): Timer;
 }
 

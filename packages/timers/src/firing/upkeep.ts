@@ -4,7 +4,7 @@ import { AutomaticTimers } from '../automatic/automatic-timers.js';
 import { Clock } from '../schedules/clock.js';
 import { DatabaseStore, type StoredRow } from '../store/database-store.js';
 import { TimerTables } from '../store/timer-tables.js';
-import { backoffAfter, OPTIONS, setting, type TimersOptions } from '../timers.options.js';
+import { backoffAfter, OPTIONS, setting, type TimersModuleOptions } from '../timers.options.js';
 
 const RENEWALS_PER_LEASE = 3;
 
@@ -24,7 +24,7 @@ export class Upkeep {
     private readonly store: DatabaseStore,
     private readonly automatic: AutomaticTimers,
     private readonly clock: Clock,
-    @Inject(OPTIONS) private readonly options: TimersOptions,
+    @Inject(OPTIONS) private readonly options: TimersModuleOptions,
   ) {}
 
   /** A lease is never given up, only left to run out, so that others notice even a short life. */

@@ -59,4 +59,4 @@ class CreateBeansTimers implements MigrationInterface {
 }
 
 /** Add these to the `migrations` of a data source that does not use `synchronize`. */
-export const timersMigrations: (new () => MigrationInterface)[] = [CreateBeansTimers];
+export const timersMigrations: readonly (new () => MigrationInterface)[] = [CreateBeansTimers];

@@ -8,7 +8,7 @@ import {
   type Transaction,
 } from '@nest-beans/transactions/internal';
 import { Inject, Injectable, Optional } from '@nestjs/common';
-import { MODULE, OPTIONS, type TimersOptions } from '../timers.options.js';
+import { MODULE, OPTIONS, type TimersModuleOptions } from '../timers.options.js';
 import { NODES_TABLE, TIMERS_TABLE, timersMigrations } from './migrations.js';
 
 /** Runs one statement. `?` is a parameter, and `{name}` a table or a phrase. */
@@ -21,7 +21,7 @@ export class TimerTables {
   private phrases: Record<string, string> = {};
 
   constructor(
-    @Inject(OPTIONS) private readonly options: TimersOptions,
+    @Inject(OPTIONS) private readonly options: TimersModuleOptions,
     @Optional() @Inject(TransactionManager) private readonly manager?: TransactionManager,
   ) {}
 

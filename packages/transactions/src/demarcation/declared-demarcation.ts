@@ -31,7 +31,7 @@ const RULES: OptionRules<TransactionalOptions> = {
 
 /** Whether a bean manages its own transactions. */
 export function isBeanManaged(bean: Bean): boolean {
-  return managementAnnotation.onClass(bean.type)?.value === 'Bean';
+  return managementAnnotation.onClass(bean.type)?.value === 'bean';
 }
 
 /** What governs a method of a container-managed bean, or `undefined` if nothing does. */
@@ -114,10 +114,10 @@ function answersByHand({ bean: { type }, name }: BeanMethod): boolean {
 
 /** What is wrong with a class's choice of who manages its transactions. */
 export function managementProblems(bean: Bean): string[] {
-  const type: unknown = managementAnnotation.onClass(bean.type)?.value ?? 'Container';
-  if (type === 'Container') return [];
-  if (type !== 'Bean')
-    return [`@TransactionManagement on ${bean.name} takes 'Container' or 'Bean'.`];
+  const type: unknown = managementAnnotation.onClass(bean.type)?.value ?? 'container';
+  if (type === 'container') return [];
+  if (type !== 'bean')
+    return [`@TransactionManagement on ${bean.name} takes 'container' or 'bean'.`];
   if (bean.kind?.beanManaged === 'forbidden') {
     return [
       `${bean.name} may not manage its own transactions, as no ${bean.kind.name} bean may. Remove @TransactionManagement.`,

@@ -17,7 +17,7 @@ export const transactionalAnnotation = new Annotation<TransactionalOptions>('Tra
 ]);
 
 /** Holds what `@TransactionManagement` declares. */
-export const managementAnnotation = new Annotation<'Container' | 'Bean'>('TransactionsModule', [
+export const managementAnnotation = new Annotation<'container' | 'bean'>('TransactionsModule', [
   'class',
 ]);
 
@@ -34,6 +34,6 @@ export function Transactional(
 }
 
 /** With `Bean`, the class begins and ends its own transactions through `UserTransaction`. */
-export function TransactionManagement(type: 'Container' | 'Bean'): ClassDecorator {
+export function TransactionManagement(type: 'container' | 'bean'): ClassDecorator {
   return managementAnnotation.decorator('@TransactionManagement', type);
 }

@@ -15,11 +15,12 @@ import { TRANSACTION_RULES, type TransactionOptions } from '../transactions.opti
 /** What {@link UserTransaction.getStatus} reports. `RolledBack` follows a timeout. */
 export type TransactionStatus = 'NoTransaction' | 'Active' | 'MarkedRollback' | 'RolledBack';
 
-/** Begins and ends transactions by hand, in a class marked `@TransactionManagement('Bean')`. */
+/** Begins and ends transactions by hand, in a class marked `@TransactionManagement('bean')`. */
 @Injectable()
 export class UserTransaction {
   private readonly timeouts = new WeakMap<Call, number | undefined>();
 
+  /** @internal */
   constructor(private readonly manager: TransactionManager) {}
 
   /** Begins a transaction, which everything that the method goes on to call will join. */
@@ -82,7 +83,7 @@ export class UserTransaction {
     if (call?.demarcation !== 'bean' || call.finished) {
       throw new IllegalStateException(
         `${what} may be called only while a method of a class marked ` +
-          `@TransactionManagement('Bean') is running.`,
+          `@TransactionManagement('bean') is running.`,
         { code: 'OPERATION_NOT_ALLOWED' },
       );
     }

@@ -4,7 +4,7 @@ import type { Consumer } from '../../delivery/consumer.js';
 import type { Wakeups } from '../../delivery/wakeups.js';
 import { OUTBOX, type Destination, type Source } from '../../messages/destination.js';
 import { MessagingException } from '../../messaging.exception.js';
-import { setting, type MessagingOptions } from '../../messaging.options.js';
+import { setting, type MessagingModuleOptions } from '../../messaging.options.js';
 import type { Claims } from '../../store/claims.js';
 import type { Database, Sql } from '../../store/database.js';
 import { insertMessage, type NewMessage } from '../../store/message-rows.js';
@@ -34,7 +34,7 @@ export class BrokerProvider implements MessageProvider {
   constructor(
     private readonly broker: BrokerKind,
     private readonly url: string,
-    private readonly options: MessagingOptions,
+    private readonly options: MessagingModuleOptions,
     private readonly database: Database,
     private readonly claims: Claims,
     private readonly wakeups: Wakeups,

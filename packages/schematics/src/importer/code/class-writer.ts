@@ -185,7 +185,7 @@ export class ClassWriter {
     return this.close(
       [
         ...kindDecorators,
-        rules.managesTransactions ? file.decorator('TransactionManagement', "'Bean'") : '',
+        rules.managesTransactions ? file.decorator('TransactionManagement', "'bean'") : '',
         ...this.decorators(this.classRule, {}),
         rules.runAs ? file.decorator('RunAs', literal(rules.runAs)) : '',
       ],

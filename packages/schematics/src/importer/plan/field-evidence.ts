@@ -1,12 +1,12 @@
 import type { Query } from '@nest-beans/descriptor/internal';
+import { QueryError } from '@nest-beans/ql';
 import {
   parseQuery,
-  QueryError,
   walk,
   type PathNode,
   type QueryNode,
   type SyntaxNode,
-} from '@nest-beans/ql';
+} from '@nest-beans/ql/internal';
 import type { Notes } from '../report/notes.js';
 import type { EntityPlan, FieldPlan } from './plan.js';
 import { familyOf, JSON_VALUE, TEXT, valueTypeOf, type ValueType } from './value-types.js';

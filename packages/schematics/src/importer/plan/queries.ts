@@ -5,7 +5,8 @@ import {
   simpleName,
   type Query,
 } from '@nest-beans/descriptor/internal';
-import { QueryCompiler, QueryError, type CompiledQuery, type EntityModel } from '@nest-beans/ql';
+import { QueryError } from '@nest-beans/ql';
+import { QueryCompiler, type CompiledQuery, type EntityModel } from '@nest-beans/ql/internal';
 import { typesOf } from '../java/bean-source.js';
 import type { JavaMethod } from '../java/java-model.js';
 import type { Notes } from '../report/notes.js';

@@ -1,4 +1,4 @@
-import type { FieldType } from '@nest-beans/ql';
+import type { FieldType } from '@nest-beans/ql/internal';
 
 /** How values of a Java type are held here. */
 export interface ValueType {

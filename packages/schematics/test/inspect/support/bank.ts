@@ -83,7 +83,7 @@ export class Rates {
 }
 
 @Singleton()
-@TransactionManagement('Bean')
+@TransactionManagement('bean')
 export class Vault {
   async onCreate() {
     sideEffects.push('singleton');
