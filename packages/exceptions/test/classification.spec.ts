@@ -95,7 +95,12 @@ describe('translateDriverError', () => {
 
   it.each([
     ['SELECT 1', { code: 'ECONNRESET' }, 'CONNECTION_UNAVAILABLE'],
+    ['SELECT 1; ', { code: 'ECONNRESET' }, 'CONNECTION_UNAVAILABLE'],
+    ['BEGIN', { code: 'ECONNRESET' }, 'CONNECTION_UNAVAILABLE'],
     ['DELETE FROM note', { code: 'ECONNRESET' }, 'OUTCOME_UNKNOWN'],
+    ['SELECT 1;\nDELETE FROM note', { code: 'ECONNRESET' }, 'OUTCOME_UNKNOWN'],
+    ['SELECT * INTO copy FROM note', { code: 'ECONNRESET' }, 'OUTCOME_UNKNOWN'],
+    ['SET STATEMENT sql_mode=0 FOR DELETE FROM note', { code: 'ECONNRESET' }, 'OUTCOME_UNKNOWN'],
     ['DELETE FROM note', { severity: 'FATAL', code: '57P01' }, 'OUTCOME_UNKNOWN'],
     [
       'DELETE FROM note',

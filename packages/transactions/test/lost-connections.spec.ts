@@ -69,6 +69,16 @@ describeOn(['postgres', 'mariadb'], 'a lost connection', (db) => {
   it.each([
     ['outside any transaction', /INSERT/, () => t.dataSource.query(INSERT)],
     [
+      'in a script',
+      /INSERT/,
+      () =>
+        t.dataSource.query(
+          db.options.type === 'postgres'
+            ? `BEGIN; ${INSERT}; COMMIT`
+            : `BEGIN NOT ATOMIC ${INSERT}; END`,
+        ),
+    ],
+    [
       "in TypeORM's own transaction",
       /COMMIT/,
       () => t.dataSource.transaction((own) => own.query(INSERT)),

@@ -77,7 +77,9 @@ const NOT_SENT = new Set([
 const CLOSED = 'Connection terminated unexpectedly';
 const SOCKET_FAILURE =
   /^(ECONN[A-Z]+|EPIPE|ETIMEDOUT|E(HOST|NET)UNREACH|PROTOCOL_CONNECTION_LOST)$/;
-const CHANGES_NOTHING = /^[\s(]*(SELECT|SHOW|START|BEGIN|SET)\b/i;
+const CHANGES_NOTHING = /^[\s(]*(SELECT|SHOW|START|BEGIN|SET(?!\s+STATEMENT))\b/i;
+/** A second statement, or a SELECT that fills a table. One inside a literal errs on the safe side. */
+const DOES_MORE = /;\s*\S|\bINTO\b/i;
 
 interface DriverError {
   readonly code?: unknown;
@@ -128,7 +130,7 @@ function isBrokenConnection(error: DriverError): boolean {
 function mayHaveCommitted(error: DriverError): boolean {
   const { query } = error;
   const sent = typeof query === 'string' && !NOT_SENT.has(String(originalOf(error).message));
-  return sent && !CHANGES_NOTHING.test(query);
+  return sent && (!CHANGES_NOTHING.test(query) || DOES_MORE.test(query));
 }
 
 /**
