@@ -301,6 +301,16 @@ describe("behind Nest's context for other kinds of handler", () => {
       code: 'UNAUTHENTICATED',
     });
   });
+
+  it.each(['ws', 'graphql', 'custom'])(
+    'a %s handler that has no request is anonymous, whoever started the server',
+    async (type) => {
+      const { handler, security } = await handlerOf(type);
+      await expect(
+        security.withCaller({ name: 'boot', roles: ['keeper'] }, () => handler({}, {}, {})),
+      ).rejects.toMatchObject({ code: 'UNAUTHENTICATED' });
+    },
+  );
 });
 
 describe('without a request', () => {

@@ -16,7 +16,7 @@ interface HasUser {
 const REQUEST_OF: Record<string, ((context: ExecutionContext) => HasUser | undefined) | undefined> =
   {
     http: (context) => context.switchToHttp().getRequest<HasUser>(),
-    rpc: (context) => context.switchToRpc().getContext<HasUser | undefined>() ?? {},
+    rpc: (context) => context.switchToRpc().getContext<HasUser | undefined>(),
     graphql: (context) => context.getArgByIndex<{ req?: HasUser } | undefined>(2)?.req,
   };
 
@@ -32,14 +32,14 @@ export class CallerInterceptor implements NestInterceptor {
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
     const type = context.getType<string>();
     const request = REQUEST_OF[type]?.(context);
-    if (!request) return next.handle();
-    const isAnonymous = !request.user && !this.container.currentCall()?.outgoing.authenticated;
-    if (type === 'rpc' && isAnonymous) return next.handle();
+    const isRequest = request !== undefined && type !== 'rpc';
+    const hasCaller = request?.user || this.container.currentCall()?.outgoing.authenticated;
+    if (!isRequest && !hasCaller) return next.handle();
 
-    // A request has its own caller, whatever frame the server or its socket was opened in. A
-    // message keeps the rest of its frame, which may hold the transaction of its delivery.
-    const frame = type === 'rpc' ? Call.scope(this.container) : Call.root(this.container);
-    frame.caller = frame.outgoing = this.principals.ofUser(request.user);
+    // Every handler has its own caller, whatever frame the server or its socket was opened in. All
+    // but requests keep the rest of that frame, which may hold the transaction of a delivery.
+    const frame = isRequest ? Call.root(this.container) : Call.scope(this.container);
+    frame.caller = frame.outgoing = this.principals.ofUser(request?.user);
     return new Observable((subscriber) => frame.enter(() => next.handle().subscribe(subscriber)));
   }
 }
