@@ -33,7 +33,7 @@ export function Transactional(
   return transactionalAnnotation.decorator('@Transactional', options);
 }
 
-/** With `Bean`, the class begins and ends its own transactions through `UserTransaction`. */
+/** With `'bean'`, the class begins and ends its own transactions through `UserTransaction`. */
 export function TransactionManagement(type: 'container' | 'bean'): ClassDecorator {
   return managementAnnotation.decorator('@TransactionManagement', type);
 }
