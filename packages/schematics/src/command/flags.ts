@@ -7,6 +7,7 @@ import {
   type GeneratorOptions,
   type OptionSchema,
 } from '../generators/catalogue.js';
+import { argumentFault } from './usage.js';
 
 /** A generator's options, and those of the command itself. */
 export type Flags = GeneratorOptions & { readonly dryRun?: boolean; readonly help?: boolean };
@@ -54,10 +55,9 @@ export function parseFlags(generator: GeneratorName, args: string[]): Flags {
     });
     return { ...(Object.fromEntries(given) as Flags), name: positionals[0] };
   } catch (cause) {
-    const reason = (cause as Error).message.replace(/\. To specify a positional.*/s, '.');
     throw new GeneratorError(
       'COMMAND_USAGE',
-      `${reason} See nest-beans ${invocationOf(generator)} --help.`,
+      `${argumentFault(cause)} See nest-beans ${invocationOf(generator)} --help.`,
       { cause },
     );
   }

@@ -1,6 +1,8 @@
 import { statSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
+import { printable } from '../command/printable.js';
+import { argumentFault } from '../command/usage.js';
 import { ImportError } from './import.error.js';
 import { importStyleFor, writeFiles } from './output-folder.js';
 import { REPORT_FILE, toSummary } from './report/report.js';
@@ -60,7 +62,7 @@ function parse(argv: string[]): Arguments {
   try {
     return parseArgs({ args: argv, options: FLAGS, allowPositionals: true });
   } catch (cause) {
-    throw usage((cause as Error).message.replace(/\. To specify a positional.*/s, '.'), cause);
+    throw usage(argumentFault(cause), cause);
   }
 }
 
@@ -107,9 +109,4 @@ function isFolder(path: string): boolean {
 
 function usage(message: string, cause?: unknown): ImportError {
   return new ImportError('COMMAND_USAGE', `${message} See nest-beans import --help.`, { cause });
-}
-
-/** A descriptor's text must not be able to steer the terminal. */
-function printable(line: string): string {
-  return line.replace(/\p{Cc}/gu, ' ');
 }

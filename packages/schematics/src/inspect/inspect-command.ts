@@ -1,4 +1,5 @@
 import { parseArgs } from 'node:util';
+import { argumentFault } from '../command/usage.js';
 import { filterReport } from './filter-report.js';
 import { InspectError } from './inspect.error.js';
 import { loadReport } from './load-report.js';
@@ -50,7 +51,7 @@ function parse(argv: string[]): Arguments {
     if (parsed.positionals.length > 1) throw new Error('Give one path. Name beans with --bean.');
     return parsed;
   } catch (cause) {
-    const reason = (cause as Error).message.replace(/\. To specify a positional.*/s, '.');
+    const reason = argumentFault(cause);
     throw new InspectError('COMMAND_USAGE', `${reason} See nest-beans inspect --help.`, { cause });
   }
 }

@@ -4,6 +4,7 @@ import type {
   MethodReport,
   RoleReport,
 } from '@nest-beans/core/internal';
+import { printable } from '../command/printable.js';
 
 const METHOD_HEADINGS = ['METHOD', 'VIA', 'WHO MAY CALL', 'TRANSACTION'];
 
@@ -54,9 +55,4 @@ function columns(rows: readonly string[][]): string[] {
         .join('  ')
         .trimEnd()}`,
   );
-}
-
-/** A name from a descriptor must not be able to forge a line, or to steer the terminal. */
-function printable(line: string): string {
-  return line.replace(/\p{Cc}/gu, ' ');
 }
