@@ -4,17 +4,20 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { inspect } from 'node:util';
-import { bootLibrary } from '../../src/boot.js';
-import { migrate } from '../../src/schema.js';
+import { bootLibrary, HOUR } from '../../src/boot.js';
+import { connected, migrate } from '../../src/schema.js';
 
 const ROOT = fileURLToPath(new URL('../../fixtures', import.meta.url));
 
-/** Every set that a release has written. */
-export const SETS = readdirSync(ROOT).map((name) => ({
-  name,
-  path: (file = '') => join(ROOT, name, file),
-  read: (file: string) => JSON.parse(readFileSync(join(ROOT, name, `${file}.json`), 'utf8')),
-}));
+/** Every set that a release has written, oldest first. */
+export const SETS = readdirSync(ROOT)
+  .filter((name) => /^\d+$/.test(name))
+  .sort((a, b) => Number(a) - Number(b))
+  .map((name) => ({
+    name,
+    path: (file = '') => join(ROOT, name, file),
+    read: (file: string) => JSON.parse(readFileSync(join(ROOT, name, `${file}.json`), 'utf8')),
+  }));
 
 /** Tells apart all that `toEqual` does not, such as the bytes of an `ArrayBuffer`, in any realm. */
 export const show = (value: unknown) => inspect(value, { depth: null });
@@ -41,6 +44,15 @@ export function useCopies(set) {
       database: join(copy('beans.sqlite'), 'beans.sqlite'),
     };
     await migrate(database);
+    // Messages fall due by the database's clock, which may be behind that of the set's writer.
+    await connected(database, async (file) => {
+      const [{ writtenAt }] = await file.query(
+        'SELECT min(due_at) AS writtenAt FROM beans_messages',
+      );
+      await file.query('UPDATE beans_messages SET due_at = due_at + ?', [
+        Date.now() - HOUR - writtenAt,
+      ]);
+    });
     return database;
   }
 
