@@ -9,6 +9,13 @@ const WELL_FORMED = /^[A-Z]+(_[A-Z]+)*$/;
 /** Constants that look like our codes, but are a driver's, Node's, Nest's or SQL's. */
 const FOREIGN =
   /^(SQLITE_\w+|ERR_\w+|PROTOCOL_\w+|OTEL_\w+|MODULE_NOT_FOUND|SCHEDULER_TYPE|CURRENT_TIMESTAMP|NON_PERSISTENT)$/;
+/** Environment variables and descriptors' values, which the pages spell as they do codes. */
+const NO_CODE = /_(URL|DIR|ENV|SECONDS|QUEUE|PASSWORD|ACKNOWLEDGE)$/;
+
+const pages = readdirSync(new URL('docs/', root))
+  .filter((name) => name.endsWith('.md'))
+  .map((name) => `docs/${name}`)
+  .concat('README.md');
 
 const sources = readdirSync(new URL('packages/', root)).flatMap((name) =>
   readdirSync(new URL(`packages/${name}/src/`, root), { recursive: true, encoding: 'utf8' })
@@ -74,18 +81,12 @@ describe('the page of error codes', () => {
     expect(thrown.filter((use) => !isNamed(use))).toEqual([]);
   });
 
-  it('links to headings that exist', () => {
-    const anchorsOf = (text) =>
-      [...text.matchAll(/^#+ (.*)/gm)].map(([, title]) =>
-        title
-          .toLowerCase()
-          .replace(/[^\w -]/g, '')
-          .replaceAll(' ', '-'),
-      );
-    const broken = [...page.matchAll(/\]\(([\w-]+\.md)#([\w-]+)\)/g)].filter(
-      ([, file, anchor]) => !anchorsOf(read(`docs/${file}`)).includes(anchor),
-    );
-    expect(broken.map(([link]) => link)).toEqual([]);
+  it('has each code that another page names', () => {
+    const unknown = pages
+      .flatMap((path) => quotedIn(read(path)))
+      .filter((word) => WELL_FORMED.test(word) && word.includes('_'))
+      .filter((word) => !listed.includes(word) && !NO_CODE.test(word));
+    expect(unknown).toEqual([]);
   });
 
   it('leads from each limit to a page that has its option, and gives only listed codes', () => {
