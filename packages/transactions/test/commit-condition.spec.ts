@@ -1,8 +1,7 @@
-import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
+import { describe, expect, it } from '@jest/globals';
 import { TransactionManager } from '@nest-beans/transactions/internal';
 import { describeEachDatabase, describeOn, rejection } from '@test-support';
-import { ending, useApplication } from './support/harness.js';
-import { startProxy } from './support/proxy.js';
+import { ending, useApplication, useProxiedApplication } from './support/harness.js';
 
 /** Writes a note in a transaction that commits only if it can delete another. */
 const replace = (t, gone: string, added: string) =>
@@ -30,23 +29,16 @@ describeEachDatabase('a commit that depends on a write', (db) => {
 });
 
 describeOn(['postgres'], 'a write that the commit depends on', (db) => {
-  const source = { poolSize: 1 };
-  let proxy;
-  beforeAll(async () => {
-    proxy = await startProxy(db.options.url);
-    source.url = proxy.url;
-  });
-  const t = useApplication(db, { source });
-  afterAll(() => proxy.close());
+  const t = useProxiedApplication(db, { poolSize: 1 });
 
   /** Leaves note `b`, and the statement prepared. */
   const warmUp = () => t.write('a').then(() => replace(t, 'a', 'b'));
 
   it('shares one packet with the COMMIT, and both are logged', async () => {
     await warmUp();
-    proxy.packets.length = 0;
+    t.proxy.packets.length = 0;
     await replace(t, 'b', 'c');
-    expect(proxy.packets).toHaveLength(2);
+    expect(t.proxy.packets).toHaveLength(2);
     expect(t.statements.slice(-2)).toEqual([expect.stringContaining('DELETE FROM note'), 'COMMIT']);
   });
 
@@ -55,7 +47,7 @@ describeOn(['postgres'], 'a write that the commit depends on', (db) => {
     ['lose-reply', 'c'],
   ])('leaves the outcome unknown, and whole, on %s', async (fault, stored) => {
     await warmUp();
-    proxy.breakAt(/COMMIT/, fault);
+    t.proxy.breakAt(/COMMIT/, fault);
     expect(await ending(replace(t, 'b', 'c'))).toBe('OutcomeUnknownException');
     expect(await t.stored()).toEqual([stored]);
   });

@@ -1,24 +1,16 @@
-import { afterAll, beforeAll, expect, it } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import {
   ConnectionUnavailableException,
   OutcomeUnknownException,
   translateDriverError,
 } from '@nest-beans/exceptions';
 import { describeOn, eventually, rejection } from '@test-support';
-import { checkedOut, ending, throwing, useApplication } from './support/harness.js';
-import { startProxy } from './support/proxy.js';
+import { checkedOut, ending, throwing, useProxiedApplication } from './support/harness.js';
 
 const INSERT = "INSERT INTO note (id) VALUES ('a')";
 
 describeOn(['postgres', 'mariadb'], 'a lost connection', (db) => {
-  const source = {};
-  let proxy;
-  beforeAll(async () => {
-    proxy = await startProxy(db.options.url);
-    source.url = proxy.url;
-  });
-  const t = useApplication(db, { source });
-  afterAll(() => proxy.close());
+  const t = useProxiedApplication(db);
 
   it.each([
     ['lose-request', []],
@@ -26,7 +18,7 @@ describeOn(['postgres', 'mariadb'], 'a lost connection', (db) => {
     ['swallow', []],
   ])('during COMMIT (%s) is an unknown outcome, and is never retried', async (fault, rows) => {
     const events = [];
-    proxy.breakAt(/COMMIT/, fault);
+    t.proxy.breakAt(/COMMIT/, fault);
     const error = await rejection(
       t.outer[fault === 'swallow' ? 'brief' : 'retried'](() => {
         events.push('attempt');
@@ -40,7 +32,7 @@ describeOn(['postgres', 'mariadb'], 'a lost connection', (db) => {
   });
 
   it('during the COMMIT of a read-only transaction leaves nothing in doubt', async () => {
-    proxy.breakAt(/COMMIT/, 'lose-reply');
+    t.proxy.breakAt(/COMMIT/, 'lose-reply');
     expect(await rejection(t.outer.readOnly(() => t.notes.count()))).toBeInstanceOf(
       ConnectionUnavailableException,
     );
@@ -50,7 +42,7 @@ describeOn(['postgres', 'mariadb'], 'a lost connection', (db) => {
     const error = await rejection(
       t.outer.Required(async () => {
         await t.write('a');
-        proxy.breakAt(/INSERT/, 'lose-reply');
+        t.proxy.breakAt(/INSERT/, 'lose-reply');
         await rejection(t.write('b'));
         await rejection(t.write('c'));
       }),
@@ -60,7 +52,7 @@ describeOn(['postgres', 'mariadb'], 'a lost connection', (db) => {
   });
 
   it('under a read outside any transaction is reported as such', async () => {
-    proxy.breakAt(/COUNT/, 'lose-reply');
+    t.proxy.breakAt(/COUNT/, 'lose-reply');
     expect(translateDriverError(await rejection(t.notes.count()))).toBeInstanceOf(
       ConnectionUnavailableException,
     );
@@ -84,22 +76,22 @@ describeOn(['postgres', 'mariadb'], 'a lost connection', (db) => {
       () => t.dataSource.transaction((own) => own.query(INSERT)),
     ],
   ])('under a write %s is an unknown outcome', async (_, pattern, write) => {
-    proxy.breakAt(pattern, 'lose-reply');
+    t.proxy.breakAt(pattern, 'lose-reply');
     expect(translateDriverError(await rejection(write()))).toBeInstanceOf(OutcomeUnknownException);
     expect(await t.stored()).toEqual(['a']);
   });
 
   it('at BEGIN is replaced without the method noticing', async () => {
-    proxy.breakAt(/START TRANSACTION/, 'lose-request');
+    t.proxy.breakAt(/START TRANSACTION/, 'lose-request');
     await t.outer.Required(() => t.write('a'));
     expect(await t.stored()).toEqual(['a']);
   });
 
   if (db.engine === 'postgres') {
     it('just as the pool opens it is replaced, and does not end the process', async () => {
-      proxy.dropAll();
+      t.proxy.dropAll();
       await eventually(() => expect(t.dataSource.driver.master.totalCount).toBe(0));
-      proxy.endNextAtBirth();
+      t.proxy.endNextAtBirth();
       await t.outer.Required(() => t.write('a'));
       expect(await t.stored()).toEqual(['a']);
     });
@@ -109,7 +101,7 @@ describeOn(['postgres', 'mariadb'], 'a lost connection', (db) => {
     ['BEGIN', /START TRANSACTION/, 'TransactionTimeoutException'],
     ['ROLLBACK', /ROLLBACK/, 'RangeError'],
   ])('that goes silent at %s is given up at the time limit', async (_, pattern, expected) => {
-    proxy.breakAt(pattern, 'swallow');
+    t.proxy.breakAt(pattern, 'swallow');
     expect(await ending(t.outer.brief(() => t.write('a').then(throwing(new RangeError()))))).toBe(
       expected,
     );
@@ -117,9 +109,9 @@ describeOn(['postgres', 'mariadb'], 'a lost connection', (db) => {
   });
 
   it('to a database that is down is reported as such, and the next call works', async () => {
-    proxy.setDown(true);
+    t.proxy.setDown(true);
     const error = await rejection(t.outer.Required(() => t.write('a')));
-    proxy.setDown(false);
+    t.proxy.setDown(false);
     expect(error).toBeInstanceOf(ConnectionUnavailableException);
     await t.outer.Required(() => t.write('b'));
     expect(await t.stored()).toEqual(['b']);
@@ -137,7 +129,7 @@ describeOn(['postgres', 'mariadb'], 'a lost connection', (db) => {
             await ending(
               t.outer.Required(async () => {
                 await t.write(`${id} debit`);
-                if (Number(id) % 50 === 30) proxy.dropAll();
+                if (Number(id) % 50 === 30) t.proxy.dropAll();
                 await t.write(`${id} credit`);
               }),
             ),

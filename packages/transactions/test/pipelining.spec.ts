@@ -1,9 +1,8 @@
-import { afterAll, beforeAll, beforeEach, expect, it } from '@jest/globals';
+import { beforeEach, expect, it } from '@jest/globals';
 import { DuplicateKeyException, OutcomeUnknownException } from '@nest-beans/exceptions';
 import { TransactionManager } from '@nest-beans/transactions/internal';
 import { describeOn, eventually, rejection } from '@test-support';
-import { bootOn, ending, throwing, useApplication } from './support/harness.js';
-import { startProxy } from './support/proxy.js';
+import { bootOn, ending, throwing, useProxiedApplication } from './support/harness.js';
 
 const INSERT = 'INSERT INTO note (id) VALUES ($1)';
 const SETTINGS = `SELECT current_setting('transaction_isolation') AS level, current_setting('transaction_read_only') AS only`;
@@ -13,14 +12,7 @@ const execute = ({ app, dataSource }, sql, ...values) =>
   app.get(TransactionManager).current().branch(dataSource).execute(sql, values, { prepare: true });
 
 describeOn(['postgres'], 'a statement that opens its transaction', (db) => {
-  const source = { poolSize: 1 };
-  let proxy;
-  beforeAll(async () => {
-    proxy = await startProxy(db.options.url);
-    source.url = proxy.url;
-  });
-  const t = useApplication(db, { source });
-  afterAll(() => proxy.close());
+  const t = useProxiedApplication(db, { poolSize: 1 });
 
   const insert = (id) => execute(t, INSERT, id);
   const prepare = (on) =>
@@ -33,12 +25,12 @@ describeOn(['postgres'], 'a statement that opens its transaction', (db) => {
     );
   beforeEach(async () => {
     await prepare(t);
-    proxy.packets.length = t.statements.length = 0;
+    t.proxy.packets.length = t.statements.length = 0;
   });
 
   it('shares one packet with the BEGIN, and both are logged', async () => {
     expect(await t.outer.Required(() => insert('a'))).toEqual({ records: [], affected: 1 });
-    expect(proxy.packets).toEqual([
+    expect(t.proxy.packets).toEqual([
       expect.stringMatching(/START TRANSACTION.*beans_/s),
       expect.stringContaining('COMMIT'),
     ]);
@@ -48,7 +40,7 @@ describeOn(['postgres'], 'a statement that opens its transaction', (db) => {
 
   it('is rolled back with the rest', async () => {
     await rejection(t.outer.Required(() => insert('a').then(throwing(new RangeError()))));
-    expect([proxy.packets.length, await t.stored()]).toEqual([2, []]);
+    expect([t.proxy.packets.length, await t.stored()]).toEqual([2, []]);
   });
 
   it.each([
@@ -56,7 +48,7 @@ describeOn(['postgres'], 'a statement that opens its transaction', (db) => {
     ['readOnly', { level: 'read committed', only: 'on' }],
   ])('is %s if its transaction is', async (method, settings) => {
     expect((await t.outer[method](() => execute(t, SETTINGS))).records).toEqual([settings]);
-    expect(proxy.packets).toHaveLength(2);
+    expect(t.proxy.packets).toHaveLength(2);
   });
 
   it('fails as any other statement does', async () => {
@@ -78,7 +70,7 @@ describeOn(['postgres'], 'a statement that opens its transaction', (db) => {
   it.each(['lose-request', 'lose-reply'])(
     'takes effect once, on another connection, if the first was stale (%s)',
     async (fault) => {
-      proxy.breakAt(/START TRANSACTION.*beans_/s, fault);
+      t.proxy.breakAt(/START TRANSACTION.*beans_/s, fault);
       await t.outer.Required(() => insert('a'));
       expect(t.statements.filter((sql) => sql === INSERT)).toHaveLength(2);
       expect(await t.stored()).toEqual(['a']);
@@ -99,9 +91,9 @@ describeOn(['postgres'], 'a statement that opens its transaction', (db) => {
         results.push(await runner.query(sql, [id], structured));
         throw new RangeError();
       };
-      proxy.packets.length = 0;
+      t.proxy.packets.length = 0;
       await rejection(t.outer.Required(run));
-      expect(proxy.packets).toHaveLength(2);
+      expect(t.proxy.packets).toHaveLength(2);
       await rejection(t.outer.Required(() => t.dataSource.query('SELECT 1').then(run)));
       expect(results).toHaveLength(2);
       expect(results[0]).toStrictEqual(results[1]);
@@ -112,7 +104,7 @@ describeOn(['postgres'], 'a statement that opens its transaction', (db) => {
   it.each(['lose-request', 'lose-reply'])(
     "takes effect once, if it is the application's own and the connection was stale (%s)",
     async (fault) => {
-      proxy.breakAt(/START TRANSACTION.*INSERT/s, fault);
+      t.proxy.breakAt(/START TRANSACTION.*INSERT/s, fault);
       await t.outer.Required(() => t.dataSource.query(INSERT, ['a']));
       expect(await t.stored()).toEqual(['a']);
     },
@@ -126,7 +118,7 @@ describeOn(['postgres'], 'a statement that opens its transaction', (db) => {
   });
 
   it('leaves a lost COMMIT unknown', async () => {
-    proxy.breakAt(/COMMIT/, 'lose-reply');
+    t.proxy.breakAt(/COMMIT/, 'lose-reply');
     const error = await rejection(t.outer.Required(() => insert('a')));
     expect(error).toBeInstanceOf(OutcomeUnknownException);
   });
@@ -165,12 +157,15 @@ describeOn(['postgres'], 'a statement that opens its transaction', (db) => {
   });
 
   it('follows the BEGIN in a packet of its own if prepared statements are off', async () => {
-    const plain = await bootOn(db.options, { source, module: { preparedStatements: false } });
+    const plain = await bootOn(db.options, {
+      source: t.source,
+      module: { preparedStatements: false },
+    });
     try {
       await prepare(plain);
-      proxy.packets.length = 0;
+      t.proxy.packets.length = 0;
       await plain.outer.Required(() => execute(plain, INSERT, 'a'));
-      expect(proxy.packets).toHaveLength(3);
+      expect(t.proxy.packets).toHaveLength(3);
     } finally {
       await plain.app.close();
     }

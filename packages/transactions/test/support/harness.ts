@@ -4,6 +4,7 @@ import { TypeOrmModule } from '@nestjs/typeorm';
 import { bootApplication, eventually } from '@test-support';
 import { DataSource } from 'typeorm';
 import { Inner, Note, Outer } from './fixtures.js';
+import { startProxy } from './proxy.js';
 
 /** A TypeORM logger that hands each statement over just before it is sent. */
 export function statementLogger(onStatement: (sql: string) => void) {
@@ -83,6 +84,17 @@ export function useApplication(db, setup: Parameters<typeof bootOn>[1] = {}) {
     await t.app.close();
     await t.observer.destroy();
   });
+  return t;
+}
+
+/** {@link useApplication}, with `proxy` between it and its database. `source` leads there too. */
+export function useProxiedApplication(db, source = {}) {
+  beforeAll(async () => {
+    t.proxy = await startProxy(db.options.url);
+    source.url = t.proxy.url;
+  });
+  const t = Object.assign(useApplication(db, { source }), { source, proxy: undefined });
+  afterAll(() => t.proxy.close());
   return t;
 }
 
