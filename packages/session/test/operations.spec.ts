@@ -28,7 +28,7 @@ const TABLE = {
     business: 'LOPIRUXGSTE', onTimeout: 'LOPIRUXGSTE',
   },
 };
-const NEVER_FOR = { Container: 'UX', Bean: 'R' };
+const NEVER_FOR = { container: 'UX', bean: 'R' };
 const SYNCHRONIZATION = ['afterBegin', 'beforeCompletion', 'afterCompletion'];
 
 @Injectable()
@@ -73,7 +73,7 @@ class Prober {
 }
 
 /** Takes a bean through every place in its row of the table. */
-async function probeAll(kind: keyof typeof TABLE, management: 'Container' | 'Bean') {
+async function probeAll(kind: keyof typeof TABLE, management: 'container' | 'bean') {
   @TransactionManagement(management)
   class Subject {
     constructor(readonly prober: Prober) {
@@ -85,11 +85,11 @@ async function probeAll(kind: keyof typeof TABLE, management: 'Container' | 'Bea
   }
   Inject(SessionContext)(Subject.prototype, 'injected');
   for (const place of Object.keys(TABLE[kind]).slice(2)) {
-    if (management === 'Bean' && SYNCHRONIZATION.includes(place)) continue;
+    if (management === 'bean' && SYNCHRONIZATION.includes(place)) continue;
     Subject.prototype[place] = async function (this: Subject) {
       this.prober.probe(place);
     };
-    const mayBegin = kind === 'stateful' && management === 'Container' && place.startsWith('on');
+    const mayBegin = kind === 'stateful' && management === 'container' && place.startsWith('on');
     if (mayBegin) Transactional('RequiresNew')(Subject.prototype, place);
   }
   ({ stateless: Stateless, stateful: Stateful, singleton: Singleton })[kind]()(Subject);
@@ -113,7 +113,7 @@ async function probeAll(kind: keyof typeof TABLE, management: 'Container' | 'Bea
 }
 
 for (const [kind, rows] of Object.entries(TABLE)) {
-  describe.each(['Container', 'Bean'] as const)(
+  describe.each(['container', 'bean'] as const)(
     `a ${kind} bean under %s management`,
     (management) => {
       let allowed: Prober['allowed'];
@@ -122,7 +122,7 @@ for (const [kind, rows] of Object.entries(TABLE)) {
       });
 
       for (const [place, letters] of Object.entries(rows)) {
-        if (management === 'Bean' && SYNCHRONIZATION.includes(place)) continue;
+        if (management === 'bean' && SYNCHRONIZATION.includes(place)) continue;
         for (const letter of 'LHOPIRUXGSTE') {
           const may = letters.includes(letter) && !NEVER_FOR[management].includes(letter);
           it(`${may ? 'may' : 'may not'} use ${letter} in ${place}`, () => {
