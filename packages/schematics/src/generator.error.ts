@@ -1,3 +1,5 @@
+import { CommandError } from './command.error.js';
+
 /** Why a generator refused. */
 export type GeneratorErrorCode =
   | 'COMMAND_USAGE'
@@ -10,14 +12,6 @@ export type GeneratorErrorCode =
   | 'GENERATOR_INSTALL_FAILED';
 
 /** A refusal that the user can act on. */
-export class GeneratorError extends Error {
+export class GeneratorError extends CommandError<GeneratorErrorCode> {
   override readonly name = 'GeneratorError';
-
-  constructor(
-    readonly code: GeneratorErrorCode,
-    message: string,
-    options?: ErrorOptions,
-  ) {
-    super(message, options);
-  }
 }

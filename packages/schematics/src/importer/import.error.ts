@@ -1,16 +1,10 @@
+import { CommandError } from '../command.error.js';
+
 /** Why an import wrote nothing, other than a descriptor that cannot be read. */
 export type ImportErrorCode =
   'COMMAND_USAGE' | 'IMPORT_NO_SOURCES' | 'WOULD_OVERWRITE' | 'FILE_UNWRITABLE';
 
 /** The import cannot go ahead. */
-export class ImportError extends Error {
+export class ImportError extends CommandError<ImportErrorCode> {
   override readonly name = 'ImportError';
-
-  constructor(
-    readonly code: ImportErrorCode,
-    message: string,
-    options?: ErrorOptions,
-  ) {
-    super(message, options);
-  }
 }
