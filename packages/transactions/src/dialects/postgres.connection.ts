@@ -152,8 +152,12 @@ export class PostgresConnection implements Connection {
     const opening = { text, values, name, answered: false };
     const together = name === undefined ? !!this.client.connection : isPrepared(this.client, name);
     try {
-      if (together) this.dataSource.logger.logQuery(text, values, this.runner);
-      else opening.answered = !!(await this.send(opening));
+      if (together) {
+        this.dataSource.logger.logQuery(text, values, this.runner);
+      } else {
+        await this.send(opening);
+        opening.answered = true;
+      }
       const commit = { text: 'COMMIT', opening: together ? opening : undefined };
       return (await this.send(commit)).command === 'COMMIT';
     } catch (error) {
@@ -204,7 +208,7 @@ export class PostgresConnection implements Connection {
 
   /** What TypeORM's runner does, with a statement name and the server's own reply. */
   private async send(request: PgRequest): Promise<PgResult> {
-    const { text, values, name = request.opening?.name } = request;
+    const { text, values } = request;
     const { runner, dataSource } = this;
     const { logger, options, subscribers } = dataSource;
     logger.logQuery(text, values, runner);
@@ -217,6 +221,7 @@ export class PostgresConnection implements Connection {
     } catch (error) {
       // `pg` closes a statement whose values it cannot send, and goes on using its name.
       const { code = '' } = driverErrorOf<{ code: string }>(error);
+      const name = request.name ?? request.opening?.name;
       if (name && (STALE_STATEMENT.has(code) || !isDatabaseReply(error))) this.spent = true;
       logger.logQueryError(error as Error, text, values, runner);
       await runner.broadcaster.broadcast(
